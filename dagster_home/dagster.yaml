@@ -1,0 +1,7 @@
+telemetry:
+  enabled: false
+
+# One run already uses every core, and holds the home's write lock.
+concurrency:
+  runs:
+    max_concurrent_runs: 1

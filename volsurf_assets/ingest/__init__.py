@@ -1,0 +1,1 @@
+"""Vendor layouts and file reading."""

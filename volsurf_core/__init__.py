@@ -1,0 +1,1 @@
+"""Implied-volatility surfaces as pure compute: arrays and DataFrames in and out."""

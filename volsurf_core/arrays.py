@@ -1,0 +1,40 @@
+"""The array types of the core, and the bridge from broadcast arguments to flat kernels."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def elementwise(kernel: Callable[..., Floats], *arguments: ArrayLike) -> Floats:
+    """Broadcast the arguments, call `kernel` on flat float arrays, and restore the shape.
+
+    Scalars in give a scalar out. The kernel always gets writable, contiguous arrays, so that a
+    compiled one is compiled once.
+    """
+    arrays = np.broadcast_arrays(*(np.asarray(each, dtype=np.float64) for each in arguments))
+    return kernel(*(each.flatten() for each in arrays)).reshape(arrays[0].shape)[()]
+
+
+def call_flags(option_type: ArrayLike) -> Bools:
+    """True for "C" and False for "P"; anything else is an error."""
+    letters = np.asarray(option_type)
+    is_call = np.asarray(letters == "C")
+    unknown = ~(is_call | (letters == "P"))
+    if unknown.any():
+        raise ValueError(f"option_type must be 'C' or 'P', not {letters[unknown].tolist()[0]!r}")
+    return is_call
+
+
+def run_bounds(*keys: np.ndarray) -> Ints:
+    """Where each run of equal rows starts in sorted keys, followed by the number of rows."""
+    size = len(keys[0])
+    starts = np.zeros(size, dtype=np.bool_)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return np.append(np.flatnonzero(starts), size)

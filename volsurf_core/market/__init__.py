@@ -1,0 +1,1 @@
+"""From quotes to implied volatilities: time, rates, forwards and cleaning."""

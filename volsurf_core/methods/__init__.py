@@ -1,0 +1,1 @@
+"""The ways to fit a surface, one to a module, and their registry."""

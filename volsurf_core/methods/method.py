@@ -1,0 +1,73 @@
+"""The contract that every method keeps."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from volsurf_core.arrays import Floats, Ints
+from volsurf_core.market.chain import Chain
+from volsurf_core.surface.model import Model, Smile, SmileStack, TooFewQuotes
+from volsurf_core.surface.surface import Surface
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A frozen set of settings that fits surfaces. The docstring of a subclass is its manual."""
+
+    repair: bool = False
+    """Remove static arbitrage from the fitted surface (Fengler 2009)."""
+
+    version: ClassVar[int] = 1
+    """Raise it when a change of code changes results, so that stored ones are computed again."""
+
+    @abstractmethod
+    def fit_model(self, chain: Chain) -> Model:
+        """Fit a chain that has a quote to fit. Bad data gives a `NoFit`, never an exception."""
+
+    def fit(self, chain: Chain) -> Surface:
+        """The surface of one symbol on one date."""
+        return Surface.over(
+            chain, self.fit_model(chain) if chain.is_fitted.any() else TooFewQuotes()
+        )
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether `leave_one_out` is quicker than one fit for each quote."""
+        return False
+
+    def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
+        """Each target's volatility from a fit without the call and the put at its strike."""
+        predicted = np.empty(len(targets))
+        for i, target in enumerate(targets):
+            strike, tau = chain.strike[target], chain.tau[target]
+            others = chain[(chain.strike != strike) | (chain.tau != tau)]
+            predicted[i] = self.fit(others).iv(strike, tau)
+        return predicted
+
+    @property
+    def uses_previous_day(self) -> bool:
+        """Whether `after` changes the fit."""
+        return False
+
+    def after(self, previous: Chain) -> Self:
+        """This method with the priors that the previous date's quotes give."""
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmileMethod(Method):
+    """A method that fits each expiry on its own."""
+
+    @abstractmethod
+    def fit_smile(self, quotes: Chain) -> Smile | None:
+        """Fit one expiry, given all its quotes, in the money too; None if that is not possible."""
+
+    def fit_model(self, chain: Chain) -> Model:
+        fits = {
+            quotes.tau[0]: smile
+            for quotes in chain.smiles()
+            if quotes.is_fitted.any() and (smile := self.fit_smile(quotes)) is not None
+        }
+        return SmileStack(np.array(list(fits)), tuple(fits.values())) if fits else TooFewQuotes()

@@ -1,0 +1,1 @@
+"""A market whose true surfaces and moments are known."""

@@ -1,0 +1,1 @@
+"""What surfaces say across dates and symbols."""

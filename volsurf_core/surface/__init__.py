@@ -1,0 +1,1 @@
+"""The Surface that every method returns, and what follows from any surface."""

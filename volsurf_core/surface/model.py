@@ -1,0 +1,159 @@
+"""What a method fits: a volatility function that is stored as plain arrays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from volsurf_core.arrays import Floats
+
+
+class UnknownKind(LookupError):
+    """Stored state names a class that no imported module defines."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A frozen dataclass whose fields are numbers, arrays, `Stored` objects or tuples of them.
+
+    A concrete subclass names itself, as in `class SviSmile(Smile, kind="svi")`. That name and the
+    names of its fields are written to the warehouse, so they are part of the storage format.
+    """
+
+    kind: ClassVar[str]
+    _kinds: ClassVar[dict[str, type["Stored"]]] = {}
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is None:
+            return
+        taken = Stored._kinds.get(kind, cls)
+        if taken.__qualname__ != cls.__qualname__:
+            raise ValueError(f"the kind {kind!r} already belongs to {taken.__qualname__}")
+        cls.kind = kind
+        Stored._kinds[kind] = cls
+
+    def to_state(self) -> tuple[dict[str, Any], Floats]:
+        """A JSON-ready description of the fields, and all their numbers end to end."""
+        arrays: list[Floats] = [np.empty(0)]
+        return _describe(self, arrays), np.concatenate(arrays)
+
+    @staticmethod
+    def from_state(layout: Mapping[str, Any], numbers: Floats) -> Any:
+        """The object that `to_state` described. Arrays come back as floats."""
+        return _restore(layout, np.array(numbers, dtype=np.float64), 0)[0]
+
+
+def _describe(value: Any, arrays: list[Floats]) -> Any:
+    if isinstance(value, Stored):
+        parts = {each.name: _describe(getattr(value, each.name), arrays) for each in fields(value)}
+        return {"kind": value.kind, "fields": parts}
+    if isinstance(value, tuple):
+        return {"items": [_describe(each, arrays) for each in value]}
+    array = np.asarray(value, dtype=np.float64)
+    arrays.append(array.ravel())
+    return list(array.shape)
+
+
+def _restore(layout: Any, numbers: Floats, start: int) -> tuple[Any, int]:
+    if isinstance(layout, list):
+        if not layout:
+            return float(numbers[start]), start + 1
+        stop = start + (layout[0] if len(layout) == 1 else int(np.prod(layout)))
+        return numbers[start:stop].reshape(layout), stop
+    parts = []
+    for part in layout["items"] if "items" in layout else layout["fields"].values():
+        value, start = _restore(part, numbers, start)
+        parts.append(value)
+    if "items" in layout:
+        return tuple(parts), start
+    if layout["kind"] not in Stored._kinds:
+        raise UnknownKind(layout["kind"])
+    return Stored._kinds[layout["kind"]](**dict(zip(layout["fields"], parts, strict=True))), start
+
+
+class Model(Stored, ABC):
+    """Implied volatility as a function of log-moneyness and maturity."""
+
+    @abstractmethod
+    def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        """The volatility at each point of two flat arrays of equal length, with tau > 0."""
+
+    @property
+    def status(self) -> str:
+        """`ok`, or a word for how the fit fell short."""
+        return "ok"
+
+    def coefficients(self) -> list[tuple[float, str, float]]:
+        """A parametric model's (tau, name, value); tau is NaN for one of the whole surface."""
+        return []
+
+
+class Smile(Stored, ABC):
+    """Implied volatility at one expiry."""
+
+    @abstractmethod
+    def volatility(self, log_moneyness: Floats) -> Floats:
+        """The volatility at each point of a flat array."""
+
+    def coefficients(self) -> dict[str, float]:
+        """A parametric smile's coefficients by name."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class SmileStack(Model, kind="smiles"):
+    """Smiles joined linearly in ln τ at fixed moneyness, and flat outside their expiries.
+
+    Source: Ulrich and Walther (2020), footnote 4.
+    """
+
+    tau: Floats
+    smiles: tuple[Smile, ...]
+
+    def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        position = np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
+        lower = position.astype(np.int64)
+        between = np.flatnonzero(position > lower)
+        vol = self._smile_volatility(lower, log_moneyness)
+        if len(between):
+            upper = self._smile_volatility(lower[between] + 1, log_moneyness[between])
+            vol[between] += (position - lower)[between] * (upper - vol[between])
+        return vol
+
+    def _smile_volatility(self, index: np.ndarray, log_moneyness: Floats) -> Floats:
+        order = np.argsort(index, kind="stable")
+        bounds = np.searchsorted(index[order], np.arange(len(self.smiles) + 1)).tolist()
+        vol = np.empty_like(log_moneyness)
+        for smile, start, stop in zip(self.smiles, bounds, bounds[1:], strict=False):
+            if stop > start:
+                points = order[start:stop]
+                vol[points] = smile.volatility(log_moneyness[points])
+        return vol
+
+    def coefficients(self) -> list[tuple[float, str, float]]:
+        return [
+            (float(tau), name, value)
+            for tau, smile in zip(self.tau, self.smiles, strict=True)
+            for name, value in smile.coefficients().items()
+        ]
+
+
+class NoFit(Model, ABC):
+    """Stands in for the model of a chain that could not be fitted: unknown everywhere."""
+
+    def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        return np.full_like(log_moneyness, np.nan)
+
+
+class TooFewQuotes(NoFit, kind="too_few_quotes"):
+    """The method needs more quotes than the chain has."""
+
+    status = "too_few_quotes"
+
+
+class NotConverged(NoFit, kind="not_converged"):
+    """The method's optimiser or solver found no answer."""
+
+    status = "not_converged"

@@ -1,0 +1,100 @@
+"""The object that every method returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volsurf_core.arrays import Floats, call_flags, elementwise
+from volsurf_core.market.chain import Chain
+from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.pricing.black import black_price
+from volsurf_core.surface.model import Model, Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """One symbol's implied volatilities on one date. Arguments broadcast; `tau` is in years."""
+
+    curve: ForwardCurve
+    model: Model
+    lowest_quoted: Floats
+    """The lowest fitted log-moneyness at each expiry of the curve; NaN where there is none."""
+    highest_quoted: Floats
+    n_quotes: int
+
+    @classmethod
+    def over(cls, chain: Chain, model: Model) -> "Surface":
+        """The surface of a model that was fitted to this chain."""
+        tau, log_moneyness = chain.tau[chain.is_fitted], chain.log_moneyness[chain.is_fitted]
+        expiry = np.searchsorted(chain.curve.tau, tau)
+        lowest, highest = np.full((2, len(chain.curve.tau)), np.nan)
+        np.fmin.at(lowest, expiry, log_moneyness)
+        np.fmax.at(highest, expiry, log_moneyness)
+        return cls(chain.curve, model, lowest, highest, len(tau))
+
+    @property
+    def status(self) -> str:
+        """`ok`, `fallback`, or why there is no fit: `too_few_quotes`, `not_converged`."""
+        return self.model.status
+
+    @property
+    def expiries(self) -> Floats:
+        """The listed maturities, in years."""
+        return self.curve.tau
+
+    def forward(self, tau: ArrayLike) -> Floats:
+        """The forward price."""
+        return elementwise(self.curve.forward_at, tau)
+
+    def discount(self, tau: ArrayLike) -> Floats:
+        """The discount factor."""
+        return elementwise(self.curve.discount_at, tau)
+
+    def iv(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
+        """The annualised implied volatility; NaN unless strike and tau are positive."""
+        return elementwise(self._iv, strike, tau)
+
+    def price(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Floats:
+        """The discounted price of a European call ("C") or put ("P")."""
+        return elementwise(self._price, strike, tau, call_flags(option_type))
+
+    def _iv(self, strike: Floats, tau: Floats) -> Floats:
+        vol = np.full_like(strike, np.nan)
+        valid = (strike > 0) & (tau > 0) & np.isfinite(strike + tau)
+        strike, tau = strike[valid], tau[valid]
+        vol[valid] = self.model.volatility(np.log(strike / self.curve.forward_at(tau)), tau)
+        return vol
+
+    def _price(self, strike: Floats, tau: Floats, is_call: Floats) -> Floats:
+        forward, discount = self.curve.forward_at(tau), self.curve.discount_at(tau)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return black_price(strike, tau, forward, discount, self._iv(strike, tau), is_call > 0)
+
+    def to_state(self) -> tuple[dict[str, Any], Floats]:
+        """The surface as a JSON-ready layout and one array of numbers."""
+        curve = self.curve
+        return _SurfaceState(
+            *(curve.tau, curve.forward, curve.discount, curve.spot),
+            *(self.lowest_quoted, self.highest_quoted, self.n_quotes, self.model),
+        ).to_state()
+
+    @classmethod
+    def from_state(cls, layout: dict[str, Any], numbers: Floats) -> "Surface":
+        """The surface that `to_state` described."""
+        state = Stored.from_state(layout, numbers)
+        curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot)
+        return cls(curve, state.model, state.lowest, state.highest, int(state.n_quotes))
+
+
+@dataclass(frozen=True, eq=False)
+class _SurfaceState(Stored, kind="surface"):
+    tau: Floats
+    forward: Floats
+    discount: Floats
+    spot: float
+    lowest: Floats
+    highest: Floats
+    n_quotes: float
+    model: Model
