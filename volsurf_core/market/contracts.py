@@ -1,0 +1,108 @@
+"""The terms of each contract, and the time from a quote to its settlement."""
+
+from collections.abc import Mapping
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Bools, Floats
+from volsurf_core.market.symbols import (
+    INDEX_ROOTS,
+    SymbolSettings,
+    conventions,
+    settings_of,
+)
+
+CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
+YEAR = np.timedelta64(525_600, "m")
+
+_DAY = np.timedelta64(1, "D")
+_FRIDAY, _SATURDAY = 4, 5
+
+
+def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.DataFrame:
+    """Fill in the terms that a file leaves out, keeping the rows and their order.
+
+    `exercise` and `settlement` come from the user's settings, else from the file, else from the
+    root, else from the symbol. Without a root, only the monthly expiry of an index settles AM.
+    `quote_time` defaults to the close and `root` to the symbol. Adds `currency`, `asset_class`
+    and `expiry_time`, the moment of settlement on the market's own clock.
+    """
+    codes, names = pd.factorize(quotes["symbol"])
+    markets = [conventions(name, symbols) for name in names]
+    given = [settings_of(name, symbols) for name in names]
+
+    def usual(field: str) -> pd.Series:
+        return _spread([getattr(market, field) for market in markets], codes, quotes.index)
+
+    def stated(field: str) -> pd.Series:
+        setting = _spread([getattr(each, field) for each in given], codes, quotes.index)
+        in_file = _text(quotes, field)
+        return in_file if setting.isna().all() else setting.fillna(in_file)
+
+    def clock(field: str) -> np.ndarray:
+        seconds = [_seconds(getattr(market, field)) for market in markets]
+        return np.array(seconds, dtype="m8[s]")[codes]
+
+    date = quotes["date"].to_numpy(dtype="M8[D]")
+    last_day = quotes["expiry"].to_numpy(dtype="M8[D]")
+    rests = np.array([market.calendar != "24/7" for market in markets], dtype=np.bool_)[codes]
+    last_day = last_day - _DAY * (rests & (_weekday(last_day) == _SATURDAY))
+
+    root = _text(quotes, "root")
+    settlement = stated("settlement")
+    if settlement.hasnans:
+        root_codes, roots = pd.factorize(root, use_na_sentinel=False)
+        by_root = [INDEX_ROOTS[each][1] if each in INDEX_ROOTS else None for each in roots]
+        has_pm_root = quotes["symbol"].isin(_WITH_PM_ROOT).to_numpy()
+        by_date = usual("settlement").mask(has_pm_root & ~_is_monthly(last_day), "PM")
+        settlement = settlement.fillna(_spread(by_root, root_codes, quotes.index)).fillna(by_date)
+    is_am = (settlement == "AM").to_numpy()
+    settles = last_day + np.where(is_am, clock("am_settlement"), clock("pm_settlement"))
+
+    quote_time = (date + clock("close")).astype("M8[us]")
+    if "quote_time" in quotes:
+        in_file = quotes["quote_time"].astype("M8[us]").to_numpy()
+        quote_time = np.where(np.isnat(in_file), quote_time, in_file)
+
+    return quotes.assign(
+        settlement=settlement,
+        root=root.fillna(quotes["symbol"]),
+        exercise=stated("exercise").fillna(usual("exercise")),
+        quote_time=quote_time,
+        expiry_time=settles.astype("M8[us]"),
+        currency=usual("currency"),
+        asset_class=usual("asset_class"),
+    )
+
+
+def years_between(start: pd.Series, end: pd.Series) -> Floats:
+    """Minutes on the market's clock over 525,600, as Cboe counts them."""
+    return (end.to_numpy(dtype="M8[us]") - start.to_numpy(dtype="M8[us]")) / YEAR
+
+
+_WITH_PM_ROOT = sorted({symbol for symbol, when in INDEX_ROOTS.values() if when == "PM"})
+
+
+def _text(quotes: pd.DataFrame, name: str) -> pd.Series:
+    return quotes[name].astype("str") if name in quotes else pd.Series(None, quotes.index, "str")
+
+
+def _spread(values: list[str | None], codes: np.ndarray, index: pd.Index) -> pd.Series:
+    return pd.Series(pd.array(values, dtype="str").take(codes), index)
+
+
+def _seconds(moment: time) -> int:
+    return 3600 * moment.hour + 60 * moment.minute + moment.second
+
+
+def _weekday(days: np.ndarray) -> np.ndarray:
+    """Monday is 0; day 0 of the epoch was a Thursday."""
+    return (days.astype(np.int64) + 3) % 7
+
+
+def _is_monthly(days: np.ndarray) -> Bools:
+    """The third Friday of the month."""
+    day_of_month = (days - days.astype("M8[M]")).astype(np.int64) + 1
+    return (_weekday(days) == _FRIDAY) & (day_of_month >= 15) & (day_of_month <= 21)
