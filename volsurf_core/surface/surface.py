@@ -11,6 +11,7 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import Model, Stored
+from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,29 @@ class Surface:
     def price(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Floats:
         """The discounted price of a European call ("C") or put ("P")."""
         return elementwise(self._price, strike, tau, call_flags(option_type))
+
+    def moments(self, tau: ArrayLike, settings: MomentSettings | None = None) -> Moments:
+        """Risk-neutral moments of the log return, each with the shape of `tau`."""
+        tau = np.asarray(tau, dtype=np.float64)
+        valid = (tau > 0) & (tau < np.inf)
+        moments = np.full((len(MOMENT_NAMES), *tau.shape), np.nan)
+        moments[:, valid] = implied_moments(
+            self.model, tau[valid], *self.quoted_range(tau[valid]), settings or MomentSettings()
+        )
+        return Moments(*moments)
+
+    def quoted_range(self, tau: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest quoted log-moneyness: linear between expiries, NaN outside."""
+        has_quotes = ~np.isnan(self.lowest_quoted)
+        listed = self.expiries[has_quotes]
+        if not len(listed):
+            return np.full_like(tau, np.nan), np.full_like(tau, np.nan)
+        # A listed maturity may come back from a user's own arithmetic with a rounding error.
+        inside = (tau > listed[0] - 1e-9) & (tau < listed[-1] + 1e-9)
+        return (
+            np.where(inside, np.interp(tau, listed, self.lowest_quoted[has_quotes]), np.nan),
+            np.where(inside, np.interp(tau, listed, self.highest_quoted[has_quotes]), np.nan),
+        )
 
     def _iv(self, strike: Floats, tau: Floats) -> Floats:
         vol = np.full_like(strike, np.nan)

@@ -1,0 +1,146 @@
+"""Risk-neutral moments of the log return (Bakshi, Kapadia and Madan 2003).
+
+With R = ln(S_T/F), k = ln(K/F) and undiscounted out-of-the-money prices Q,
+
+    E[Rⁿ] = ∫ Q(K)·gₙ(k)/K² dK,   g₁ = −1,  g₂ = 2(1 − k),  g₃ = 6k − 3k²,  g₄ = 12k² − 4k³.
+
+The mean is exact, where the paper truncates a series.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from volsurf_core.arrays import Floats, Ints
+from volsurf_core.pricing.black import otm_price
+from volsurf_core.surface.model import Model
+
+# The integrals are composite Gauss–Legendre in u = asinh(k/s), where s is the at-the-money σ√τ:
+# even steps near the money, geometric ones in the wings.
+_PANEL_WIDTH = 0.2
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+# From ∫ Q·kʲ/K² dK for j = 0…3 to E[Rⁿ] for n = 1…4.
+_SPANNING = np.array([[-1.0, 0, 0, 0], [2, -2, 0, 0], [0, 6, -3, 0], [0, 0, 12, -4]])
+
+
+@dataclass(frozen=True, kw_only=True)
+class MomentSettings:
+    """The strikes that moments integrate over.
+
+    The range moves skewness and kurtosis a good deal. The default reproduces Cboe's SKEW index;
+    Ulrich, Zimmer and Merbecks (2023) use `upper = 4` and `widen_to_quotes = false`.
+    """
+
+    lower: float = 10.0
+    """How far below the forward, in at-the-money standard deviations of the log return."""
+    upper: float = 10.0
+    """How far above the forward, in the same unit."""
+    widen_to_quotes: bool = True
+    """Go further where the quoted strikes do."""
+
+    def __post_init__(self) -> None:
+        for name in ("lower", "upper"):
+            if not 0 < getattr(self, name) < np.inf:
+                raise ValueError(
+                    f"{name} is a distance from the forward and must be a positive number, "
+                    f"not {getattr(self, name)}"
+                )
+
+    def limits(self, deviation: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+        """The range in log-moneyness, given the at-the-money σ√τ and the quoted range."""
+        start, stop = -self.lower * deviation, self.upper * deviation
+        if self.widen_to_quotes:
+            return np.fmin(start, lowest), np.fmax(stop, highest)
+        return start, stop
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Moments of R = ln(S_T/F); NaN where the prices imply no positive variance."""
+
+    mean: Floats
+    """E[R], over the whole horizon."""
+    variance: Floats
+    """Central and annualised."""
+    volatility: Floats
+    """The square root of `variance`."""
+    skewness: Floats
+    kurtosis: Floats
+    """3 for a normal distribution."""
+    swap_volatility: Floats
+    """√(−2·E[R]/τ): the strike of a variance swap, which the VIX approximates."""
+    extrapolated_share: Floats
+    """The share of the variance integral that comes from beyond the quotes, from 0 to 1."""
+
+
+MOMENT_NAMES = tuple(field.name for field in fields(Moments))
+
+
+def atm_deviation(model: Model, tau: Floats) -> Floats:
+    """σ√τ at the forward, for tau > 0; NaN where that is not a positive number."""
+    deviation = model.volatility(np.zeros_like(tau), tau) * np.sqrt(tau)
+    return np.where((deviation > 1e-12) & (deviation < np.inf), deviation, np.nan)
+
+
+def implied_moments(
+    model: Model, tau: Floats, lowest: Floats, highest: Floats, settings: MomentSettings
+) -> Floats:
+    """A row for each of `MOMENT_NAMES` and a column for each positive tau.
+
+    `lowest` and `highest` bound the quoted log-moneyness, and are NaN where nothing is quoted.
+    """
+    size = len(tau)
+    deviation = atm_deviation(model, tau)
+    start, stop = settings.limits(deviation, lowest, highest)
+
+    # Q has a kink at the forward, and many smiles have one where their quotes end.
+    breaks = np.array([start, lowest, np.zeros(size), highest, stop])
+    breaks = np.sort(np.fmin(np.fmax(breaks, start), stop), axis=0)
+    smile, u, du = _quadrature(np.arcsinh(breaks / deviation))
+
+    with np.errstate(all="ignore"):
+        scale = deviation[smile]
+        k = scale * np.sinh(u)
+        total_vol = model.volatility(k, tau[smile]) * np.sqrt(tau)[smile]
+        term = otm_price(k, total_vol) * np.exp(-k) * np.hypot(scale, k) * du
+
+        def total(terms: Floats) -> Floats:
+            return np.bincount(smile, terms, size)
+
+        # g₂ turns negative beyond 2.7 times the forward; its magnitude keeps the share a share.
+        weight = np.abs(term * (1 - k))
+        is_quoted = (k > lowest[smile]) & (k < highest[smile])
+        share = total(weight * ~is_quoted) / total(weight)
+        powers = [total(term), total(term := term * k), total(term := term * k), total(term * k)]
+        return _standardise(_SPANNING @ powers, tau, share)
+
+
+def _quadrature(breaks: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each node's column in `breaks`, place and weight. A column of NaN gets no nodes."""
+    starts = breaks[:-1].T.ravel()
+    lengths = np.fmax(breaks[1:].T.ravel() - starts, 0.0)
+    counts = np.ceil(lengths / _PANEL_WIDTH).astype(np.int64)
+    piece = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(piece)) - (counts.cumsum() - counts)[piece]
+    half_width = lengths[piece] / (2 * counts[piece])
+    centre = starts[piece] + (2 * rank + 1) * half_width
+    return (
+        np.repeat(piece // (len(breaks) - 1), len(_NODES)),
+        (centre[:, None] + half_width[:, None] * _NODES).ravel(),
+        (half_width[:, None] * _WEIGHTS).ravel(),
+    )
+
+
+def _standardise(raw: Floats, tau: Floats, share: Floats) -> Floats:
+    mean, second, third, fourth = raw
+    square = mean * mean
+    variance = second - square
+    volatility = np.sqrt(variance / tau)
+    skewness = (third - mean * (3 * second - 2 * square)) / variance**1.5
+    kurtosis = (fourth - 4 * mean * third + square * (6 * second - 3 * square)) / variance**2
+    swap_volatility = np.sqrt(-2 * mean / tau)
+    moments = np.array(
+        [mean, variance / tau, volatility, skewness, kurtosis, swap_volatility, share]
+    )
+    return np.where(np.isfinite(moments).all(axis=0), moments, np.nan)
