@@ -1,0 +1,147 @@
+"""What every registered method must do."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.methods.sample_quotes import awkward_quotes, flat, make_quotes, priced, skewed
+from volsurf_core.market.chain import Chain
+from volsurf_core.methods.method import Method
+from volsurf_core.methods.registry import get_method, method_names
+from volsurf_core.surface.surface import Surface
+
+QUOTES = make_quotes(noise=0.005)
+PRICES = ["strike", "spot", "forward", "bid", "mid", "ask", "vega"]
+
+
+@pytest.fixture(scope="module", params=method_names())
+def method(request):
+    return get_method(request.param)
+
+
+@pytest.fixture(scope="module")
+def surface(method):
+    return fit(method, QUOTES)
+
+
+def fit(method, quotes):
+    return method.fit(Chain.from_frame(quotes))
+
+
+def on_grid(surface):
+    """Volatilities within and beyond the quotes, at, between and beyond the expiries."""
+    return surface.iv(np.linspace(60, 150, 19), np.c_[[0.02, 0.1, 0.45, 1.2, 2.0]])
+
+
+def test_has_a_manual_and_hashable_settings(method):
+    assert "\n\n" in type(method).__doc__
+    assert hash(replace(method)) == hash(method)
+
+
+def test_flat_smile_comes_back_flat_within_the_quotes(method):
+    quotes = make_quotes(flat)
+    surface = fit(method, quotes)
+    assert surface.status == "ok"
+    for tau, strikes in quotes.groupby("tau").strike:
+        within = np.linspace(strikes.min(), strikes.max(), 41)
+        assert_allclose(surface.iv(within, tau), 0.22, atol=1e-4, rtol=0)
+
+
+def test_is_nearer_a_skewed_smile_than_its_mean_is(surface):
+    truth = skewed(np.log(QUOTES.strike / QUOTES.forward), QUOTES.tau)
+    error = surface.iv(QUOTES.strike, QUOTES.tau) - truth
+    assert surface.status == "ok"
+    assert np.sqrt(np.mean(error**2)) < 0.6 * truth.std()
+
+
+def test_order_of_rows_does_not_matter(method, surface):
+    shuffled = fit(method, QUOTES.sample(frac=1, random_state=1))
+    assert_array_equal(on_grid(shuffled), on_grid(surface))
+
+
+def test_units_of_price_do_not_matter(method, surface):
+    if getattr(method, "min_vega", 0):
+        method = replace(method, min_vega=0.0)
+        surface = fit(method, QUOTES)
+    scaled = fit(method, QUOTES.assign(**{name: 37 * QUOTES[name] for name in PRICES}))
+    assert_allclose(
+        scaled.iv(37 * QUOTES.strike, QUOTES.tau), surface.iv(QUOTES.strike, QUOTES.tau), atol=1e-5
+    )
+
+
+def test_no_quotes_give_a_status_and_no_numbers(method):
+    surface = fit(method, QUOTES.iloc[:0])
+    assert surface.status == "too_few_quotes"
+    assert np.isnan(surface.iv(100, 0.3))
+
+
+def test_one_quote_is_not_called_a_good_fit(method):
+    assert fit(method, QUOTES.iloc[[15]]).status in ("too_few_quotes", "fallback")
+
+
+def test_stored_surface_equals_the_fitted_one(surface):
+    layout, numbers = surface.to_state()
+    stored = Surface.from_state(json.loads(json.dumps(layout)), numbers)
+    assert stored.status == surface.status
+    assert not np.isnan(on_grid(surface)).any()
+    assert_array_equal(on_grid(stored), on_grid(surface))
+
+
+@pytest.mark.parametrize("option_type", ["C", "P"])
+def test_chain_of_one_type_is_fitted_whole(method, option_type):
+    quotes = QUOTES[QUOTES.option_type == option_type]
+    surface = fit(method, quotes)
+    assert (surface.status, surface.n_quotes) == ("ok", len(quotes))
+    error = surface.iv(quotes.strike, quotes.tau) - quotes.iv
+    assert np.sqrt(np.mean(error**2)) < 0.6 * quotes.iv.std()
+
+
+def test_needs_no_spread_spot_or_volume(method):
+    surface = fit(method, QUOTES[["tau", "strike", "option_type", "forward", "iv"]])
+    error = surface.iv(QUOTES.strike, QUOTES.tau) - QUOTES.iv
+    assert surface.status == "ok"
+    assert np.sqrt(np.mean(error**2)) < 0.6 * QUOTES.iv.std()
+
+
+@pytest.mark.parametrize("position", [0, 16], ids=["edge", "at_the_money"])
+def test_left_out_strike_does_not_reach_its_prediction(method, position):
+    chain = Chain.from_frame(QUOTES)
+    target = np.flatnonzero(chain.is_fitted)[[position]]
+    at_strike = QUOTES.strike == chain.strike[target[0]]
+    changed = Chain.from_frame(priced(QUOTES.assign(iv=QUOTES.iv * np.where(at_strike, 1.5, 1))))
+    predicted = method.leave_one_out(chain, target)
+    assert at_strike.sum() == 2
+    assert np.isfinite(predicted).all()
+    assert_allclose(method.leave_one_out(changed, target), predicted, atol=1e-10, rtol=0)
+
+
+def test_repair_rules_out_a_shortcut(method):
+    assert not replace(method, repair=True).has_shortcut
+
+
+def test_any_shortcut_equals_brute_force(method):
+    if not method.has_shortcut:
+        return
+    thinning = make_quotes(taus=np.arange(1, 9) / 8, strikes=[1, 3, 4, 5, 6, 8, 15, 2], noise=0.02)
+    for quotes in [QUOTES, thinning, *map(awkward_quotes, range(12))]:
+        chain = Chain.from_frame(quotes)
+        targets = np.arange(len(chain))[::-1]
+        expected = Method.leave_one_out(method, chain, targets)
+        assert_allclose(method.leave_one_out(chain, targets), expected, atol=1e-8, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(8))
+def test_awkward_quotes_give_numbers_or_a_status(method, seed):
+    quotes = awkward_quotes(seed)
+    surface = fit(method, quotes)
+    on_grid(surface)
+    vol = surface.iv(quotes.strike, quotes.tau)
+    if surface.status in ("ok", "fallback"):
+        assert np.isfinite(vol).all()
+    else:
+        assert surface.status in ("too_few_quotes", "not_converged")
+        assert np.isnan(vol).all()

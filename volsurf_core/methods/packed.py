@@ -1,0 +1,122 @@
+"""The base of methods that fit all the smiles of a chain in one compiled call.
+
+A `SmileMethod` makes an object for each smile, which costs more than these methods' arithmetic.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.market.chain import Chain
+from volsurf_core.methods.method import Method
+from volsurf_core.surface.model import Model, TooFewQuotes
+
+
+@dataclass(frozen=True, eq=False)
+class Strikes:
+    """The distinct strikes with a fitted quote, of the expiries that have enough of them."""
+
+    chain: Chain
+    position: Ints
+    """For each quote of the chain, the position of its strike here; one past the last if absent."""
+    bounds: Ints
+    """Where each expiry starts, followed by the number of strikes."""
+    tau: Floats
+    """One for each expiry, as is `forward`."""
+    forward: Floats
+    moneyness: Floats
+
+    @classmethod
+    def of(cls, chain: Chain, at_least: int) -> "Strikes":
+        """The strikes of the expiries that have `at_least` of them."""
+        runs = run_bounds(chain.tau, chain.strike)
+        firsts = runs[:-1]
+        expiry = chain.curve.tau.searchsorted(chain.tau[firsts])
+        is_kept = np.logical_or.reduceat(chain.is_fitted, firsts)
+        counts = np.bincount(expiry[is_kept], minlength=len(chain.curve.tau))
+        is_full = counts >= at_least
+        is_kept &= is_full[expiry]
+        moneyness = (chain.strike[firsts] / chain.curve.forward[expiry])[is_kept]
+        position = np.where(is_kept, is_kept.cumsum() - 1, len(moneyness))
+        return cls(
+            chain=chain,
+            position=position.repeat(runs[1:] - firsts),
+            bounds=np.concatenate([[0], counts[is_full].cumsum()]),
+            tau=chain.curve.tau[is_full],
+            forward=chain.curve.forward[is_full],
+            moneyness=moneyness,
+        )
+
+    def iv(self, which: Bools) -> Floats:
+        """The mean volatility of the chosen quotes at each strike; NaN where it has none."""
+        size, position = len(self.moneyness), self.position[which]
+        total = np.bincount(position, self.chain.iv[which], size)[:size]
+        count = np.bincount(position, minlength=size)[:size]
+        return total / np.where(count, count, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class PackedSmiles(Model, ABC):
+    """Smiles in shared arrays, joined like those of a `SmileStack`."""
+
+    tau: Floats
+
+    @abstractmethod
+    def smile_volatility(self, index: Ints, moneyness: Floats) -> Floats:
+        """The volatility of the smile `index` at each point."""
+
+    def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        position = np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
+        lower, moneyness = position.astype(np.int64), np.exp(log_moneyness)
+        vol = self.smile_volatility(lower, moneyness)
+        if (between := position > lower).any():
+            upper = self.smile_volatility(lower[between] + 1, moneyness[between])
+            vol[between] += (position - lower)[between] * (upper - vol[between])
+        return vol
+
+
+@dataclass(frozen=True, kw_only=True)
+class PackedMethod(Method):
+    """A method that fits each expiry on its own, and has a shortcut for leaving strikes out."""
+
+    min_quotes: int = 3
+    """The fewest strikes that make a smile; a thinner expiry is interpolated from the others."""
+
+    def __post_init__(self) -> None:
+        if self.min_quotes < 2:
+            raise ValueError(f"min_quotes must be at least 2, not {self.min_quotes}")
+
+    @abstractmethod
+    def fit_smiles(self, strikes: Strikes) -> Model:
+        """Fit every expiry."""
+
+    @abstractmethod
+    def leave_each_out(self, strikes: Strikes) -> Floats:
+        """The volatility at each strike, from the other strikes of its expiry."""
+
+    def fit_model(self, chain: Chain) -> Model:
+        strikes = Strikes.of(chain, self.min_quotes)
+        return self.fit_smiles(strikes) if len(strikes.tau) else TooFewQuotes()
+
+    @property
+    def has_shortcut(self) -> bool:
+        return not self.repair
+
+    def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
+        if not (self.has_shortcut and len(targets)):
+            return super().leave_one_out(chain, targets)
+        strikes = Strikes.of(chain, self.min_quotes + 1)
+        position, tau = strikes.position[targets], chain.tau[targets]
+        predicted = np.append(self.leave_each_out(strikes), np.nan)[position]
+        if (is_absent := position == len(strikes.moneyness)).any():
+            # An expiry that cannot spare a strike drops out whole, whichever one it loses.
+            is_thin = is_absent & chain.is_fitted[targets]
+            for expiry in np.unique(tau[is_thin]):
+                here = is_thin & (tau == expiry)
+                others = self.fit(chain[chain.tau != expiry])
+                predicted[here] = others.iv(chain.strike[targets[here]], expiry)
+            rest = is_absent & ~is_thin
+            predicted[rest] = super().leave_one_out(chain, targets[rest])
+        return predicted
