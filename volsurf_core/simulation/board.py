@@ -1,0 +1,157 @@
+"""Every option listed on one date of the simulated market, with its true value."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Floats, Ints
+from volsurf_core.market.contracts import YEAR
+from volsurf_core.pricing.american import american_price
+from volsurf_core.pricing.black import black_price, black_vega
+from volsurf_core.pricing.fourier import SMALLEST_PRICE, FourierGrid, cumulants
+from volsurf_core.pricing.inversion import otm_total_vol
+from volsurf_core.simulation.dynamics import CURVE_MATURITIES, History
+from volsurf_core.simulation.listing import listed_expiries, listed_strikes
+from volsurf_core.simulation.trading import popularity
+
+OPEN, CLOSE = np.timedelta64(570, "m"), np.timedelta64(960, "m")
+
+# How far strikes reach below and above the forward, in standard deviations.
+_INDEX_REACH, _STOCK_REACH = (-5.0, 2.5), (-3.0, 2.5)
+# The volatility that prices an option whose time value is too small to imply one.
+_NO_TIME_VALUE = 0.01
+
+
+class Board:
+    """The smiles of one date, by underlying and expiry, and their contracts, by strike and type.
+
+    A shape is a number of expiries and a number of strikes.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        sessions: np.ndarray,
+        day: int,
+        index_shape: tuple[int, int],
+        stock_shape: tuple[int, int],
+    ) -> None:
+        self.universe, self.day, self.date = history.universe, day, sessions[day]
+        n_index, n_stocks = index_shape[0], len(self.universe.symbol) - 1
+        index_expiries, is_monthly = listed_expiries(self.date, n_index, sessions)
+        stock_expiries, _ = listed_expiries(self.date, stock_shape[0], sessions)
+
+        # One entry for each smile.
+        self.underlying = np.repeat(
+            np.arange(1 + n_stocks), [n_index] + n_stocks * [stock_shape[0]]
+        )
+        self.expiry = np.append(index_expiries, np.tile(stock_expiries, n_stocks))
+        self.is_am = np.pad(is_monthly, (0, len(self.expiry) - n_index))
+        self.tau = (self.expiry + np.where(self.is_am, OPEN, CLOSE) - (self.date + CLOSE)) / YEAR
+        self.spot = history.close[day, self.underlying]
+        self.rate = np.interp(self.tau, CURVE_MATURITIES, history.curve(day))
+        self.discount = np.exp(-self.rate * self.tau)
+        self.dividend_yield = self.universe.dividend_yield[self.underlying]
+        self.forward = self.spot * np.exp((self.rate - self.dividend_yield) * self.tau)
+        self._cgf = history.cgf(day, self.underlying, self.tau)
+        self.cumulants = cumulants(self._cgf, len(self.tau))
+        deviation = np.sqrt(self.cumulants[1])
+
+        def strikes(smiles: slice, reach: tuple[float, float], count: int) -> Floats:
+            lowest, highest = self.forward[smiles] * np.exp(np.outer(reach, deviation[smiles]))
+            return np.repeat(listed_strikes(self.forward[smiles], lowest, highest, count), 2)
+
+        # One entry for each contract.
+        counts = 2 * np.where(self.underlying == 0, index_shape[1], stock_shape[1])
+        self.smile = np.repeat(np.arange(len(self.tau)), counts)
+        self.strike = np.append(
+            strikes(slice(n_index), _INDEX_REACH, index_shape[1]),
+            strikes(slice(n_index, None), _STOCK_REACH, stock_shape[1]),
+        )
+        self.is_call = np.arange(len(self.strike)) % 2 == 1
+        self.is_index = self.underlying[self.smile] == 0
+        self.log_moneyness = np.log(self.strike / self.forward[self.smile])
+        self.liquidity = self.universe.liquidity[self.underlying[self.smile]]
+        self.popularity = popularity(
+            self.log_moneyness / deviation[self.smile],
+            self.tau[self.smile],
+            self.is_call == (self.log_moneyness >= 0),
+        )
+
+    @cached_property
+    def volatility(self) -> Floats:
+        """Each contract's true volatility; NaN where its time value is too small to imply one."""
+        return np.repeat(self._volatility_at(self.log_moneyness[::2], self.smile[::2]), 2)
+
+    def prices(self) -> tuple[Floats, Floats]:
+        """Each contract's true price and vega at the close."""
+        smile, stock = self.smile, ~self.is_index
+        price, vega = self._black(
+            slice(None), self.forward[smile], self.tau[smile], self.volatility
+        )
+        of_stock = smile[stock]
+        price[stock] = american_price(
+            self.spot[of_stock],
+            self.strike[stock],
+            self.tau[of_stock],
+            self.rate[of_stock],
+            self.dividend_yield[of_stock],
+            np.nan_to_num(self.volatility[stock], nan=_NO_TIME_VALUE),
+            np.where(self.is_call[stock], "C", "P"),
+        )
+        return price, vega
+
+    def prices_during_day(
+        self, contract: Ints, spot: Floats, time: np.ndarray
+    ) -> tuple[Floats, Floats]:
+        """The prices and vegas of European contracts at other spots and times of day."""
+        smile = self.smile[contract]
+        tau = self.tau[smile] + (CLOSE - time) / YEAR
+        forward = spot * np.exp((self.rate - self.dividend_yield)[smile] * tau)
+        vol = self._volatility_at(np.log(self.strike[contract] / forward), smile)
+        return self._black(contract, forward, tau, vol)
+
+    def expiries(self) -> pd.DataFrame:
+        """The `date`, `symbol`, `expiry` and `settlement` of each smile."""
+        return pd.DataFrame(
+            {
+                "date": self.date,
+                "symbol": _text(self.universe.symbol, self.underlying),
+                "expiry": self.expiry,
+                "settlement": _text(["PM", "AM"], self.is_am),
+            }
+        )
+
+    def contracts(self) -> pd.DataFrame:
+        """The columns that name each contract, then its `root` and `exercise`."""
+        contracts = self.expiries().iloc[self.smile].reset_index(drop=True)
+        return contracts.assign(
+            strike=self.strike,
+            option_type=_text(["P", "C"], self.is_call),
+            root=contracts["symbol"],
+            exercise=_text(["american", "european"], self.is_index),
+        )
+
+    def _volatility_at(self, log_moneyness: Floats, smile: Ints) -> Floats:
+        grid = FourierGrid.over(self._cgf, len(self.tau))
+        price = grid.otm_price(np.exp(self._cgf(grid.z, grid.smile)), log_moneyness, smile)
+        price[price < SMALLEST_PRICE] = np.nan
+        return otm_total_vol(log_moneyness, price) / np.sqrt(self.tau[smile])
+
+    def _black(
+        self, contract: Ints | slice, forward: Floats, tau: Floats, vol: Floats
+    ) -> tuple[Floats, Floats]:
+        discount = np.exp(-self.rate[self.smile[contract]] * tau)
+        terms = (
+            self.strike[contract],
+            tau,
+            forward,
+            discount,
+            np.nan_to_num(vol, nan=_NO_TIME_VALUE),
+        )
+        return black_price(*terms, self.is_call[contract]), black_vega(*terms)
+
+
+def _text(words: np.ndarray | list[str], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return pd.array(words, dtype="str").take(codes.astype(np.int64))

@@ -1,0 +1,167 @@
+"""The economy behind the simulated market: its laws of motion, and one history drawn from them.
+
+Under the pricing measure the index has Heston's stochastic variance and Merton's jumps (Bates
+1996). A stock's log return is beta times the index's, plus its own diffusion and jumps. The index's
+variance, the rate of its jumps and the level of interest rates move from day to day.
+"""
+
+from dataclasses import dataclass
+from string import ascii_uppercase
+
+import numpy as np
+
+from volsurf_core.arrays import Floats, Ints
+from volsurf_core.pricing.fourier import Cgf, Complexes
+from volsurf_core.pricing.heston import HestonParameters, heston_cgf
+
+INDEX = "SIMX"
+CURVE_MATURITIES = np.array([1 / 365, 1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0])
+
+_SECTORS = (
+    "Information Technology",
+    "Financials",
+    "Health Care",
+    "Consumer Discretionary",
+    "Industrials",
+    "Energy",
+    "Consumer Staples",
+    "Communication Services",
+    "Materials",
+    "Utilities",
+    "Real Estate",
+)
+_HESTON = HestonParameters(v0=0.022, kappa=3.0, theta=0.028, xi=0.5, rho=-0.7)
+_CRASH_RATE, _CRASH_MEAN, _CRASH_SD = 0.6, -0.08, 0.07
+# The physical variance and jump rates over the risk-neutral ones: the variance premium.
+_PHYSICAL_VARIANCE, _PHYSICAL_JUMPS = 0.8, 0.3
+_EXPECTED_LOG_RETURN = 0.05
+_DAY = 1 / 252
+
+
+@dataclass(frozen=True, eq=False)
+class Universe:
+    """What is fixed about each underlying. The index is the first, with no risk of its own."""
+
+    symbol: np.ndarray
+    sector: np.ndarray
+    first_close: Floats
+    dividend_yield: Floats
+    beta: Floats
+    own_variance: Floats
+    """Of the underlying's own diffusion, as a multiple of the index's expected variance."""
+    jump_rate: Floats
+    jump_mean: Floats
+    jump_sd: Floats
+    liquidity: Floats
+    """The typical volume of a contract at the money."""
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, n_stocks: int) -> "Universe":
+        """The index and its stocks. Drawing more stocks leaves the first ones as they were."""
+        draws = iter(rng.random((n_stocks, 8)).T)
+
+        def trait(index: float, low: float, high: float) -> Floats:
+            return np.append(index, low + (high - low) * next(draws))
+
+        return cls(
+            symbol=np.array([INDEX, *map(_ticker, range(n_stocks))]),
+            sector=np.append("", np.resize(_SECTORS, n_stocks)),
+            first_close=np.exp(trait(np.log(5000), np.log(30), np.log(500))),
+            dividend_yield=np.maximum(trait(0.015, -0.015, 0.04), 0.0),
+            beta=trait(1.0, 0.8, 1.5),
+            own_variance=trait(0.0, 0.6, 2.5),
+            jump_rate=trait(0.0, 0.5, 2.0),
+            jump_mean=trait(0.0, -0.03, 0.01),
+            jump_sd=trait(0.0, 0.04, 0.09),
+            liquidity=np.exp(trait(np.log(2000), np.log(20), np.log(2000))),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The state of the economy at each day's close."""
+
+    universe: Universe
+    variance: Floats
+    crash_rate: Floats
+    short_rate: Floats
+    close: Floats
+    """A row for each day, a column for each underlying."""
+
+    @classmethod
+    def draw(cls, seed: int, n_stocks: int, n_days: int, first_quoted: int) -> "History":
+        """A path under the physical measure. A longer or wider one starts the same."""
+        universe_rng, factor_rng, *rngs = np.random.default_rng(seed).spawn(n_stocks + 3)
+        universe = Universe.draw(universe_rng, n_stocks)
+        shocks = factor_rng.standard_normal((n_days, 4))
+        factors = _autoregression(shocks[:, :3], half_life=np.array([30.0, 5.0, 500.0]))
+        variance = _HESTON.v0 * np.exp(0.5 * factors[:, 0])
+        crash_rate = _CRASH_RATE * np.exp(0.5 * (factors[:, 0] + factors[:, 1]))
+
+        # A day's return has the variance that was known at the close before it.
+        daily_vol = np.sqrt(_PHYSICAL_VARIANCE * _DAY * np.append(_HESTON.v0, variance[:-1]))
+        diffusion = _HESTON.rho * shocks[:, 0] + np.sqrt(1 - _HESTON.rho**2) * shocks[:, 3]
+        market = daily_vol * diffusion + _jumps(rngs[0], crash_rate, _CRASH_MEAN, _CRASH_SD)
+        returns = _EXPECTED_LOG_RETURN * _DAY + np.outer(market, universe.beta)
+        for i in range(1, n_stocks + 1):
+            own = np.sqrt(universe.own_variance[i]) * daily_vol * rngs[i].standard_normal(n_days)
+            rate = np.full(n_days, universe.jump_rate[i])
+            returns[:, i] += own + _jumps(rngs[i], rate, universe.jump_mean[i], universe.jump_sd[i])
+
+        growth = np.cumsum(returns, axis=0)
+        close = universe.first_close * np.exp(growth - growth[first_quoted])
+        short_rate = 0.035 * np.exp(0.3 * factors[:, 2])
+        return cls(universe, variance, crash_rate, short_rate, np.maximum(close.round(2), 0.01))
+
+    def curve(self, day: int) -> Floats:
+        """The zero rates at `CURVE_MATURITIES`; the true curve is linear between them."""
+        return self.short_rate[day] - 0.006 * np.expm1(-CURVE_MATURITIES / 2)
+
+    def cgf(self, day: int, underlying: Ints, tau: Floats) -> Cgf:
+        """The risk-neutral law of ln(S/F), for smiles of these underlyings and maturities."""
+        universe = self.universe
+        heston = _HESTON._replace(v0=self.variance[day])
+        reverted = -np.expm1(-heston.kappa * tau) / heston.kappa
+        expected_variance = heston.theta * tau + (heston.v0 - heston.theta) * reverted
+
+        def with_drift(z: Complexes, smile: Ints) -> Complexes:
+            i, years = underlying[smile], tau[smile]
+            market = universe.beta[i] * z
+            own_jump = _jump_cgf(z, universe.jump_mean[i], universe.jump_sd[i])
+            return (
+                heston_cgf(market, years, heston)
+                + years * self.crash_rate[day] * _jump_cgf(market, _CRASH_MEAN, _CRASH_SD)
+                + years * universe.jump_rate[i] * own_jump
+                + 0.5 * universe.own_variance[i] * expected_variance[smile] * z**2
+            )
+
+        drift = with_drift(np.array(1 + 0j), np.arange(len(tau))).real
+        return lambda z, smile: with_drift(z, smile) - z * drift[smile]
+
+
+def _jump_cgf(z: Complexes, mean: Floats | float, sd: Floats | float) -> Complexes:
+    """Of normal jumps that come at a rate of one a year; capped far above any useful moment."""
+    exponent = z * (mean + 0.5 * sd**2 * z)
+    return np.expm1(np.where(exponent.real < 100, exponent, 100))
+
+
+def _jumps(rng: np.random.Generator, rate: Floats, mean: float, sd: float) -> Floats:
+    """Each day's jump under the physical measure, given the risk-neutral rate."""
+    timing, size = rng.spawn(2)
+    happens = timing.random(len(rate)) < _PHYSICAL_JUMPS * rate * _DAY
+    return happens * size.normal(mean, sd, len(rate))
+
+
+def _autoregression(shocks: Floats, half_life: Floats) -> Floats:
+    """Stationary AR(1) paths of unit variance, one in each column; `half_life` is in days."""
+    persistence = 0.5 ** (1 / half_life)
+    paths = shocks * np.sqrt(1 - persistence**2)
+    paths[0] = shocks[0]
+    for day in range(1, len(paths)):
+        paths[day] += persistence * paths[day - 1]
+    return paths
+
+
+def _ticker(number: int) -> str:
+    """ZAAA, ZAAB and so on."""
+    return "Z" + "".join(ascii_uppercase[number // 26**place % 26] for place in (2, 1, 0))

@@ -1,0 +1,56 @@
+"""What an exchange lists: trading days, expiries and strikes."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from volsurf_core.arrays import Bools, Floats
+
+MAX_EXPIRIES = 40
+_SERIAL_MONTHS = 3
+_ROUND_STEPS = np.array([1.0, 2.0, 2.5, 5.0, 10.0])
+
+
+@lru_cache(maxsize=8)
+def trading_days(first_year: int, last_year: int) -> np.ndarray:
+    """The sessions of the New York Stock Exchange in these years."""
+    import exchange_calendars  # takes half a second, which only a simulation should pay
+
+    calendar = exchange_calendars.get_calendar("XNYS", f"{first_year}-01-01", f"{last_year}-12-31")
+    return calendar.sessions.to_numpy(dtype="M8[D]")
+
+
+def listed_expiries(
+    date: np.datetime64, count: int, sessions: np.ndarray
+) -> tuple[np.ndarray, Bools]:
+    """The expiries after a date in order, and which of them are monthly.
+
+    Half are monthly: the next three third Fridays, then those that end a quarter. The rest are the
+    nearest other Fridays. An expiry that falls on a holiday moves to the session before it.
+    """
+    months = date.astype("M8[M]") + np.arange(3 * MAX_EXPIRIES // 2)
+    third_fridays = np.busday_offset(months, 2, roll="forward", weekmask="Fri")
+    fridays = np.busday_offset(date, np.arange(MAX_EXPIRIES), roll="forward", weekmask="Fri")
+
+    def upcoming(days: np.ndarray) -> np.ndarray:
+        moved = sessions[np.searchsorted(sessions, days, side="right") - 1]
+        return moved[moved > date]
+
+    monthly = upcoming(third_fridays)
+    ends_quarter = monthly.astype("M8[M]").astype(np.int64) % 3 == 2
+    monthly = monthly[ends_quarter | (np.arange(len(monthly)) < _SERIAL_MONTHS)]
+    weekly = upcoming(np.setdiff1d(fridays, third_fridays))
+    expiries = np.append(weekly[: count // 2], monthly[: count - count // 2])
+    order = np.argsort(expiries)
+    return expiries[order], order >= count // 2
+
+
+def listed_strikes(forward: Floats, lowest: Floats, highest: Floats, count: int) -> Floats:
+    """A row of `count` evenly spaced, round strikes for each forward, about as wide as asked."""
+    wanted = np.maximum((highest - lowest) / count, 0.01)
+    decade = 10 ** np.floor(np.log10(wanted))
+    nearest = np.abs(np.log(wanted / decade)[:, None] - np.log(_ROUND_STEPS)).argmin(axis=1)
+    step = decade * _ROUND_STEPS[nearest]
+    below = np.clip(np.round(count * (forward - lowest) / (highest - lowest)), 1, count - 1)
+    first = np.maximum(np.ceil(forward / step) - below, 1)
+    return ((first[:, None] + np.arange(count)) * step[:, None]).round(3)

@@ -1,0 +1,237 @@
+"""The simulated market as tables: what a vendor would deliver, and the truth behind it."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.market.symbols import SymbolSettings
+from volsurf_core.simulation import trading
+from volsurf_core.simulation.board import CLOSE, OPEN, Board
+from volsurf_core.simulation.dynamics import CURVE_MATURITIES, INDEX, History
+from volsurf_core.simulation.listing import MAX_EXPIRIES, trading_days
+
+Date = str | dt.date | np.datetime64
+
+_HISTORY_DAYS = 756
+_QUOTE_STREAM, _TRADE_STREAM = 1, 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedMarket:
+    """A seeded market whose forwards, volatilities and moments are known.
+
+    The index SIMX has stochastic volatility and jumps, and European options. Stocks load on it, add
+    their own diffusion, jumps and dividend yields, and have American options, priced at the
+    volatility of the European option with the same terms. Options are priced with more variance
+    than the closes go on to realise.
+
+    A date's tables depend on nothing but the fields and that date, so dates can be generated in any
+    order or process. Raising `n_dates` adds dates and leaves the earlier ones as they were.
+    """
+
+    seed: int = 0
+    """Selects the history, the stocks and the noise."""
+    n_dates: int = 20
+    """Trading days with quotes."""
+    n_stocks: int = 8
+    """Stocks beside the index."""
+    start: dt.date = dt.date(2024, 1, 2)
+    """The first date with quotes is the first trading day from this one on."""
+    index_expiries: int = 12
+    """Half weekly and PM-settled, half monthly and AM-settled."""
+    index_strikes: int = 50
+    """Strikes of each index expiry; each has a call and a put."""
+    stock_expiries: int = 6
+    """Half weekly, half monthly."""
+    stock_strikes: int = 16
+    """Strikes of each stock expiry; each has a call and a put."""
+    n_trades: int = 400
+    """Trades in index options on each date."""
+    bad_share: float = 0.003
+    """The share of quotes that are crossed, blank or stale. All others hold the true price."""
+
+    def __post_init__(self) -> None:
+        ranges = {
+            "seed": (0, np.inf),
+            "n_dates": (1, 20_000),
+            "n_stocks": (0, 10_000),
+            "index_expiries": (1, MAX_EXPIRIES),
+            "index_strikes": (2, np.inf),
+            "stock_expiries": (1, MAX_EXPIRIES),
+            "stock_strikes": (2, np.inf),
+            "n_trades": (0, np.inf),
+            "bad_share": (0, 1),
+        }
+        for name, (low, high) in ranges.items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise ValueError(f"{name} must be between {low} and {high}, not {value}")
+        if not isinstance(self.start, dt.date) or not 1980 <= self.start.year <= 2100:
+            raise ValueError(f"start must be a datetime.date in 1980 to 2100, not {self.start!r}")
+
+    @property
+    def dates(self) -> list[dt.date]:
+        """The trading days with quotes, on the calendar of the New York Stock Exchange."""
+        return self._sessions[_HISTORY_DAYS:][: self.n_dates].tolist()
+
+    @property
+    def symbol_settings(self) -> dict[str, SymbolSettings]:
+        """What the quotes do not say: that SIMX is an index."""
+        return {INDEX: SymbolSettings(asset_class="index")}
+
+    def quotes(self, date: Date) -> pd.DataFrame:
+        """The quotes at 16:00.
+
+        Columns: the contract, `root`, `exercise`, `bid`, `ask`, `price` (unknown), `volume` and
+        `open_interest` in contracts, `spot` and `quote_time`.
+        """
+        board = self._board(date)
+        rng = self._rng(board, _QUOTE_STREAM)
+        price, vega = board.prices()
+        bid, ask = trading.bid_and_ask(rng, price, vega, board.is_index, board.liquidity)
+        bid, ask = trading.with_errors(rng, bid, ask, self.bad_share)
+        activity = board.liquidity * board.popularity
+        return board.contracts().assign(
+            bid=bid,
+            ask=ask,
+            price=np.nan,
+            volume=rng.poisson(activity * rng.lognormal(0.0, 0.7, len(bid))).astype(np.float64),
+            open_interest=rng.poisson(12 * activity).astype(np.float64),
+            spot=board.spot[board.smile],
+            quote_time=(board.date + CLOSE).astype("M8[us]"),
+        )
+
+    def trades(self, date: Date) -> pd.DataFrame:
+        """The day's trades in index options, in the order of time.
+
+        The spot moves during the day, and each expiry keeps its closing smile in moneyness. Trades
+        print at the bid, at the ask or between. Columns: the contract, `root`, `exercise`,
+        `trade_time`, `price`, `size` in contracts, and the `spot`, `bid` and `ask` of that moment.
+        """
+        board = self._board(date, with_stocks=False)
+        rng = self._rng(board, _TRADE_STREAM)
+        contract, time = trading.traded_contracts(rng, board.popularity, self.n_trades)
+        daily_vol = np.sqrt(self._history.variance[board.day] / 252)
+        spot = (board.spot[0] * trading.intraday_path(rng, time, daily_vol)).round(2)
+        price, vega = board.prices_during_day(contract, spot, OPEN + time)
+        bid, ask = trading.bid_and_ask(
+            rng, price, vega, board.is_index[contract], board.liquidity[contract]
+        )
+        paid = bid + rng.choice([0.0, 0.5, 1.0], len(bid)) * (ask - bid)
+        traded = board.contracts().iloc[contract].reset_index(drop=True)
+        return traded.assign(
+            trade_time=(board.date + OPEN + time).astype("M8[us]"),
+            price=np.where(bid > 0, paid, ask).round(3),
+            size=rng.geometric(0.1, len(bid)).astype(np.float64),
+            spot=spot,
+            bid=bid,
+            ask=ask,
+        )
+
+    def closes(self) -> pd.DataFrame:
+        """`date`, `symbol` and `close`, from three years before the first date to the last."""
+        close, symbols = self._history.close, self._history.universe.symbol
+        return pd.DataFrame(
+            {
+                "date": np.repeat(self._sessions[: len(close)], len(symbols)),
+                "symbol": pd.array(symbols, "str").take(np.arange(close.size) % len(symbols)),
+                "close": close.ravel(),
+            }
+        )
+
+    def sectors(self) -> pd.DataFrame:
+        """Each stock's `symbol` and `sector`."""
+        universe = self._history.universe
+        return pd.DataFrame({"symbol": universe.symbol[1:], "sector": universe.sector[1:]})
+
+    def curves(self) -> pd.DataFrame:
+        """`date`, `currency`, `tau` in years and the continuous `rate`, linear in `tau`."""
+        days = _HISTORY_DAYS + np.arange(self.n_dates)
+        return pd.DataFrame(
+            {
+                "date": np.repeat(self._sessions[days], len(CURVE_MATURITIES)),
+                "currency": "USD",
+                "tau": np.tile(CURVE_MATURITIES, self.n_dates),
+                "rate": np.concatenate([self._history.curve(day) for day in days.tolist()]),
+            }
+        )
+
+    def true_forwards(self, date: Date) -> pd.DataFrame:
+        """`date`, `symbol`, `expiry`, `settlement`, `tau`, `spot`, `rate`, `discount`, `forward`
+        and `dividend_yield`, in the units of the `forwards` table."""
+        board = self._board(date)
+        return board.expiries().assign(
+            tau=board.tau,
+            spot=board.spot,
+            rate=board.rate,
+            discount=board.discount,
+            forward=board.forward,
+            dividend_yield=board.dividend_yield,
+        )
+
+    def true_volatilities(self, date: Date) -> pd.DataFrame:
+        """The rows of `quotes`, in order: the contract, `tau`, `moneyness`, `iv` and `price`.
+
+        `iv` is NaN for the rare option whose time value is below 1e-9 of the forward.
+        """
+        board = self._board(date)
+        contracts = board.contracts().drop(columns=["root", "exercise"])
+        return contracts.assign(
+            tau=board.tau[board.smile],
+            moneyness=np.exp(board.log_moneyness),
+            iv=board.volatility,
+            price=board.prices()[0],
+        )
+
+    def true_moments(self, date: Date) -> pd.DataFrame:
+        """The risk-neutral moments of ln(S/F) at each expiry, from its cumulants.
+
+        Columns: `date`, `symbol`, `expiry`, `settlement`, `tau`, `mean`, the annualised `variance`
+        and `volatility`, `skewness`, `kurtosis` (3 for a normal) and `swap_volatility`.
+        """
+        board = self._board(date)
+        mean, variance, third, fourth = board.cumulants
+        return board.expiries().assign(
+            tau=board.tau,
+            mean=mean,
+            variance=variance / board.tau,
+            volatility=np.sqrt(variance / board.tau),
+            skewness=third / variance**1.5,
+            kurtosis=3 + fourth / variance**2,
+            swap_volatility=np.sqrt(-2 * mean / board.tau),
+        )
+
+    @cached_property
+    def _sessions(self) -> np.ndarray:
+        """Trading days from the first close to beyond the last expiry."""
+        sessions = trading_days(self.start.year - 4, self.start.year + self.n_dates // 245 + 7)
+        return sessions[np.searchsorted(sessions, np.datetime64(self.start, "D")) - _HISTORY_DAYS :]
+
+    @cached_property
+    def _history(self) -> History:
+        return History.draw(self.seed, self.n_stocks, _HISTORY_DAYS + self.n_dates, _HISTORY_DAYS)
+
+    def _board(self, date: Date, with_stocks: bool = True) -> Board:
+        wanted = np.datetime64(pd.Timestamp(date).date())
+        day = int(np.searchsorted(self._sessions, wanted))
+        if not 0 <= day - _HISTORY_DAYS < self.n_dates or self._sessions[day] != wanted:
+            first, last = self.dates[0], self.dates[-1]
+            raise ValueError(f"no quotes on {wanted}; choose a trading day from {first} to {last}")
+        index = self.index_expiries, self.index_strikes
+        stock = self.stock_expiries if with_stocks else 0, self.stock_strikes
+        return Board(self._history, self._sessions, day, index, stock)
+
+    def _rng(self, board: Board, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, board.day, stream])
+
+
+PAPER_SHAPE = SimulatedMarket(
+    n_stocks=499, index_expiries=20, index_strikes=93, stock_expiries=6, stock_strikes=16
+)
+"""The average day of Ulrich, Zimmer and Merbecks (2023, table 1): 99,528 quotes.
+
+Their 186 and 32 "strikes" an expiry count prices (the total divided by days and expiries), so here
+they are 93 and 16 strikes with a call and a put each. Vary it with `dataclasses.replace`.
+"""

@@ -1,0 +1,66 @@
+"""How true prices turn into what a vendor's file shows: spreads, ticks, errors and trades."""
+
+import numpy as np
+
+from volsurf_core.arrays import Bools, Floats, Ints
+
+SESSION = np.timedelta64(390, "m")
+
+
+def bid_and_ask(
+    rng: np.random.Generator, price: Floats, vega: Floats, is_index: Bools, liquidity: Floats
+) -> tuple[Floats, Floats]:
+    """Quotes on whole ticks that hold the price, off centre. A cheap option gets a bid of zero.
+
+    The part of the spread that does not shrink with vega makes it wide, in volatility, in the wings
+    and in the money.
+    """
+    tick = np.where(is_index, 0.05, 0.01)
+    illiquidity = np.where(is_index, 0.3, (2000 / liquidity) ** 0.2)
+    half_spread = 0.3 * tick + illiquidity * (0.002 * vega + 0.004 * price)
+    centre = price + half_spread * rng.uniform(-0.6, 0.6, len(price))
+    bid = np.maximum(np.floor((centre - half_spread) / tick), 0.0) * tick
+    ask = np.ceil((centre + half_spread) / tick) * tick
+    return bid.round(2), ask.round(2)
+
+
+def with_errors(
+    rng: np.random.Generator, bid: Floats, ask: Floats, share: float
+) -> tuple[Floats, Floats]:
+    """This share of the quotes spoilt, in equal parts crossed, blanked to 0/0, and stale."""
+    draw = rng.random(len(bid))
+    kinds = [draw < share / 3, draw < 2 * share / 3, draw < share]
+    moved = np.exp(rng.normal(0.0, 0.15, len(bid)))
+    return (
+        np.select(kinds, [ask, 0.0, (bid * moved).round(2)], bid),
+        np.select(kinds, [bid, 0.0, (ask * moved).round(2)], ask),
+    )
+
+
+def popularity(distance: Floats, tau: Floats, is_otm: Bools) -> Floats:
+    """A contract's relative volume; `distance` is from the forward, in standard deviations."""
+    return np.exp(-np.abs(distance)) * np.where(is_otm, 1.0, 0.2) / (1 + 8 * tau)
+
+
+def traded_contracts(
+    rng: np.random.Generator, weight: Floats, count: int
+) -> tuple[Ints, np.ndarray]:
+    """The contract of each trade, and its time after the open, in the order of time.
+
+    Contracts come as a put and then the call of its strike. One trade in five is a leg of a
+    straddle, whose other leg prints at the same moment.
+    """
+    n_straddles = count // 10
+    contract = rng.choice(len(weight), count - n_straddles, p=weight / weight.sum())
+    time = (rng.beta(0.7, 0.7, len(contract)) * SESSION.astype("m8[s]")).astype("m8[s]")
+    contract = np.append(contract, contract[:n_straddles] ^ 1)
+    time = np.append(time, time[:n_straddles])
+    order = np.argsort(time, kind="stable")
+    return contract[order], time[order]
+
+
+def intraday_path(rng: np.random.Generator, time: np.ndarray, daily_vol: float) -> Floats:
+    """The spot over its close at sorted times after the open: a random walk back from the close."""
+    gaps = np.diff(time / SESSION, append=1.0)
+    steps = daily_vol * np.sqrt(gaps) * rng.standard_normal(len(time))
+    return np.exp(np.cumsum(steps[::-1])[::-1])
