@@ -1,0 +1,101 @@
+"""Local estimates on a grid of moneyness, as a smile and as a surface."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from volsurf_core.arrays import Floats
+from volsurf_core.methods.local_polynomial.constrained import (
+    Cells,
+    constrained_fit,
+    least_curvature,
+)
+from volsurf_core.surface.model import Smile, SmileStack
+
+
+def estimate(cells: Cells, constrained: bool) -> Floats:
+    """The rows `total_vol`, `slope` and `convexity` of `LocalSmile`, a column for each cell."""
+    if constrained:
+        margins = constrained_fit(cells)
+    else:
+        floor = (
+            cells.least_total_vol**2
+            if cells.is_variance
+            else cells.least_total_vol / np.sqrt(cells.tau)
+        )
+        margins = cells.free.copy()
+        margins[:, 0] = np.maximum(margins[:, 0], floor)
+        margins -= cells.limits(margins[:, 0], margins[:, 1])
+    level, slope, half_convexity = margins.T[:3]
+    if cells.is_variance:
+        return np.array([level, slope / 2, half_convexity]) / np.sqrt(level)
+    return np.array([level, slope, 2 * half_convexity]) * np.sqrt(cells.tau)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSmile(Smile, kind="local_quadratic"):
+    """A cubic spline through local estimates, with wings that are linear in total variance."""
+
+    tau: float
+    moneyness: Floats
+    total_vol: Floats
+    """σ√τ at each moneyness."""
+    slope: Floats
+    """The local polynomial's first derivative of σ√τ in moneyness."""
+    convexity: Floats
+    """How far its second derivative exceeds the one at which the density is zero."""
+
+    def volatility(self, log_moneyness: Floats) -> Floats:
+        first, last = np.log(self.moneyness[[0, -1]])
+        within = np.clip(log_moneyness, first, last)
+        beyond = log_moneyness - within
+        growth = np.abs(beyond) * np.where(beyond < 0, *self._wing_slopes)
+        total_vol = np.maximum(self._spline(np.exp(within)), self.total_vol.min() / 2)
+        return np.sqrt((total_vol**2 + growth) / self.tau)
+
+    def density(self) -> Floats:
+        """The paper's estimate of the density of S/F at each moneyness (equation 11)."""
+        d1 = self.total_vol / 2 - np.log(self.moneyness) / self.total_vol
+        return np.exp(-0.5 * d1**2) / np.sqrt(2 * np.pi) * self.convexity
+
+    def derivatives(self, log_moneyness: Floats) -> Floats:
+        """The local polynomials' ∂σ/∂k and ∂²σ/∂k², a row each; NaN beyond the grid."""
+        m, root = np.exp(np.minimum(log_moneyness, 100)), np.sqrt(self.tau)
+        slope, convexity = (
+            np.interp(m, self.moneyness, each, left=np.nan, right=np.nan)
+            for each in (self.slope, self.convexity)
+        )
+        within = np.clip(m, self.moneyness[0], self.moneyness[-1])
+        curvature = convexity + least_curvature(
+            within, self.volatility(log_moneyness) * root, slope
+        )
+        return np.array([m * slope, m * slope + m**2 * curvature]) / root
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.moneyness, self.total_vol)
+
+    @cached_property
+    def _wing_slopes(self) -> Floats:
+        """The growth of total variance away from each end, never so steep as to give arbitrage."""
+        m, v, outward = self.moneyness[[0, -1]], self.total_vol[[0, -1]], np.array([-1.0, 1.0])
+        # Along a line, g ≥ 0 holds throughout if it holds at the start and in the limit.
+        bend = np.sqrt(v**-2 + 0.25)
+        steepest = 2 / (np.maximum(outward * np.log(m) / v**2, bend) + bend)
+        return np.clip(outward * 2 * v * m * self.slope[[0, -1]], 0.0, steepest)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSmileStack(SmileStack, kind="local_quadratic_smiles"):
+    """Local smiles, which estimate their own derivatives."""
+
+    def derivatives(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        """∂σ/∂k and ∂²σ/∂k², a row each; NaN beyond the grid and between expiries."""
+        derivatives = np.full((2, len(tau)), np.nan)
+        for smile in cast(tuple[LocalSmile, ...], self.smiles):
+            if (listed := np.abs(tau - smile.tau) < 1e-9).any():
+                derivatives[:, listed] = smile.derivatives(log_moneyness[listed])
+        return derivatives

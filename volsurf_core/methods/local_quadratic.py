@@ -1,0 +1,162 @@
+"""Local quadratic smoothing of one expiry, constrained so that its density is not negative."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Floats
+from volsurf_core.market.chain import REQUIRED_COLUMNS, Chain
+from volsurf_core.methods.local_polynomial.constrained import Cells, free_fit
+from volsurf_core.methods.local_polynomial.smile import LocalSmile, LocalSmileStack, estimate
+from volsurf_core.methods.local_polynomial.windows import Windows, shared_nodes
+from volsurf_core.methods.method import SmileMethod
+from volsurf_core.surface.model import Model, SmileStack
+
+_BANDWIDTH_MULTIPLES = 2.0 ** np.arange(2, -4.5, -0.5)
+_MAX_LEFT_OUT = 200
+_BAND_COLUMNS = ("iv", "iv_lower", "iv_upper", "density", "density_lower", "density_upper")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalQuadratic(SmileMethod):
+    """Local quadratic regression in moneyness, whose density estimate is never negative.
+
+    At each moneyness κ = K/F, minimise Σ (σᵢ − α₀ − α₁(κᵢ − κ) − α₂(κᵢ − κ)²)² with Epanechnikov
+    weights, subject to 1/(κ²α₀τ) + 2d₁α₁/(κα₀√τ) + d₁d₂α₁²/α₀ + 2α₂ ≥ 0. The volatility is α₀, and
+    the density is √τ·φ(d₁) times the left side.
+
+    Source: Benko, Fengler, Härdle and Kopa (2007, section 3).
+
+    Our reading: an expiry needs three strikes. A window is widened until it holds two strikes on
+    each side (five in all at the edges). Estimates are made at four points to a half-width, and
+    joined by a cubic spline. The paper leaves the tails open: we continue total variance along its
+    last slope in log-moneyness, flat if that falls and capped where it would give arbitrage. The
+    constraint is on each local polynomial, so, as in the paper, the density need not integrate to
+    one, and the curve of α₀ may still price a butterfly below zero; `repair` removes that.
+
+    Use it for noisy data with many quotes at a strike, such as a day's trades (`pool_trades`), or
+    for confidence bands (`bands`).
+    """
+
+    bandwidth: float = 0.045
+    """Half-width of the window, in moneyness. The default is the paper's."""
+    choose_bandwidth: bool = False
+    """Choose each expiry's bandwidth, from 1/16 to 4 times `bandwidth`, by cross-validation."""
+    constrained: bool = True
+    """Keep the density from being negative. Without it, this is plain local regression."""
+
+    def __post_init__(self) -> None:
+        if not 1e-4 <= self.bandwidth <= 10:
+            raise ValueError(f"bandwidth must be between 0.0001 and 10, not {self.bandwidth}")
+
+    def fit_model(self, chain: Chain) -> Model:
+        model = super().fit_model(chain)
+        return LocalSmileStack(model.tau, model.smiles) if isinstance(model, SmileStack) else model
+
+    def fit_smile(self, quotes: Chain) -> LocalSmile | None:
+        quotes = quotes.fitted()
+        windows = self._windows(quotes)
+        return None if windows is None else self._smile(windows, quotes.iv, quotes.tau[0])
+
+    def bands(
+        self, quotes: pd.DataFrame, level: float = 0.95, n_draws: int = 200, seed: int = 0
+    ) -> pd.DataFrame:
+        """Pointwise confidence bands, by the wild bootstrap, for one symbol's quotes on one date.
+
+        Each draw fits the estimate plus its residuals with random signs. The bands measure noise,
+        not the bias of smoothing. A row for each expiry and grid point: `tau`, `moneyness`, `iv`,
+        `iv_lower`, `iv_upper`, and the `density` of S/F with `density_lower` and `density_upper`.
+        """
+        if not 0 < level < 1 or n_draws < 2:
+            raise ValueError(f"level must be in (0, 1) and n_draws above 1, not {level}, {n_draws}")
+        rng, tails = np.random.default_rng(seed), [(1 - level) / 2, (1 + level) / 2]
+        columns = [np.empty((2 + len(_BAND_COLUMNS), 0))]
+        for expiry in Chain.from_frame(quotes).fitted().smiles():
+            if (windows := self._windows(expiry)) is None:
+                continue
+            tau = expiry.tau[0]
+            smile = self._smile(windows, expiry.iv, tau)
+            fitted = smile.volatility(expiry.log_moneyness)
+            noise = (expiry.iv - fitted) * _residual_inflation(windows, smile.moneyness)
+            signs = rng.choice([-1.0, 1.0], (n_draws, len(noise)))
+            samples = np.maximum(fitted + signs * noise, expiry.iv.min() / 2)
+            draws = np.array([_curves(self._smile(windows, each, tau)) for each in samples])
+            centre = _curves(smile)
+            bands = centre + np.quantile(draws - draws.mean(axis=0), tails, axis=0)
+            lower, upper = np.maximum(bands, 0.0) if self.constrained else bands
+            rows = np.stack([centre, lower, upper], axis=1).reshape(len(_BAND_COLUMNS), -1)
+            columns.append(np.vstack([np.full_like(rows[0], tau), smile.moneyness, rows]))
+        return pd.DataFrame(np.hstack(columns).T, columns=["tau", "moneyness", *_BAND_COLUMNS])
+
+    def _windows(self, quotes: Chain) -> Windows | None:
+        moneyness = quotes.moneyness
+        distinct = np.unique(moneyness)
+        if len(distinct) < 3:
+            return None
+        if not self.choose_bandwidth or len(distinct) < 5:
+            return Windows.over(moneyness, self.bandwidth)
+
+        left_out = distinct[:: len(distinct) // _MAX_LEFT_OUT + 1]
+        scored = np.isin(moneyness, left_out)
+        position = np.searchsorted(left_out, moneyness[scored])
+
+        def error(windows: Windows) -> float:
+            predicted = free_fit(*windows.normal_equations(left_out, quotes.iv, leave_out=True))
+            return float(np.sum((predicted[position, 0] - quotes.iv[scored]) ** 2))
+
+        candidates = (Windows.over(moneyness, h) for h in self.bandwidth * _BANDWIDTH_MULTIPLES)
+        return min(candidates, key=error)
+
+    def _smile(self, windows: Windows, vol: Floats, tau: float) -> LocalSmile:
+        nodes = shared_nodes([windows])
+        normal, moments = windows.normal_equations(nodes, vol)
+        cells = Cells(
+            moneyness=nodes,
+            tau=np.full_like(nodes, tau),
+            normal=normal,
+            free=free_fit(normal, moments),
+            is_variance=False,
+            least_total_vol=vol.min() * np.sqrt(tau) / 2,
+        )
+        return LocalSmile(float(tau), nodes, *estimate(cells, self.constrained))
+
+
+def pool_trades(trades: pd.DataFrame) -> pd.DataFrame:
+    """One symbol's trades of one day as quotes to fit (Benko and others 2007, section 3).
+
+    Each trade has its own `tau`, `forward` and `iv`, beside `expiry`, `strike` and `option_type`.
+    The trades of an expiry get their mean `tau` and `forward`, and the `strike` that keeps each
+    one's moneyness. The result has those columns but `expiry`, and no trade without a volatility.
+    """
+    if missing := [name for name in ("expiry", *REQUIRED_COLUMNS) if name not in trades]:
+        raise ValueError(f"the trades lack {', '.join(missing)}; pass trades with volatilities")
+    for name in ("date", "symbol"):
+        if name in trades and (count := trades[name].nunique()) > 1:
+            raise ValueError(f"trades are pooled for one {name}, but these hold {count}")
+    trades = trades[trades["iv"] > 0]
+    expiries = trades.groupby(
+        [name for name in ("expiry", "settlement") if name in trades], dropna=False
+    )
+    forward = expiries["forward"].transform("mean")
+    pooled = trades.assign(
+        tau=expiries["tau"].transform("mean"),
+        strike=trades["strike"] / trades["forward"] * forward,
+        forward=forward,
+    )
+    return pooled[list(REQUIRED_COLUMNS)]
+
+
+def _curves(smile: LocalSmile) -> Floats:
+    return np.array([smile.total_vol / np.sqrt(smile.tau), smile.density()])
+
+
+def _residual_inflation(windows: Windows, nodes: Floats) -> Floats:
+    """1/√(1 − leverage): a quote draws the fit towards itself, which shrinks its residual."""
+    normal, _ = windows.normal_equations(nodes, windows.moneyness)
+    own_weight = np.outer(1 / windows.width(nodes), [1.0, 0.0, 0.0])
+    leverage = np.interp(windows.moneyness, nodes, free_fit(normal, own_weight)[:, 0])
+    return 1 / np.sqrt(1 - np.minimum(leverage, 0.95))
+
+
+LOCAL_QUADRATIC = LocalQuadratic()
