@@ -134,13 +134,12 @@ def symbol_of_root(root: str) -> str:
     return adjusted[1] if adjusted else symbol
 
 
-def is_adjusted(root: str, symbol: str) -> bool:
-    """Whether the root marks a contract on something other than 100 shares of the symbol.
+def is_adjusted(root: str) -> bool:
+    """Whether the root marks a contract on something other than 100 shares of one stock.
 
     After a split, merger or special dividend the clearing house appends a digit to the root.
     """
-    root = root.strip().upper()
-    return root != symbol.upper() and _ADJUSTED_ROOT.fullmatch(root) is not None
+    return _ADJUSTED_ROOT.fullmatch(root.strip().upper()) is not None
 
 
 def conventions(symbol: str, overrides: Mapping[str, SymbolSettings]) -> Conventions:

@@ -1,0 +1,138 @@
+"""The forward price and dividend yield of each expiry."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Bools, Floats, run_bounds
+from volsurf_core.market.parity import Parity, ParityRule
+from volsurf_core.market.rates import rates_at
+from volsurf_core.market.screening import Book, screen
+from volsurf_core.market.spots import is_stale, nearest_known, spots
+from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
+
+_CARRY_REACH = 3.0
+"""A measured carry is extrapolated for this many times the span over which it was measured."""
+
+
+@dataclass(frozen=True)
+class ForwardSettings:
+    """How calls and puts give each expiry's forward."""
+
+    rule: ParityRule = "robust"
+    """`robust` averages the strikes nearest the money that agree with each other, by their
+    spreads. `median` is over all strikes (Ulrich and Walther 2020, appendix A). `atm_pair` takes
+    the one strike nearest the money (Ulrich, Zimmer and Merbecks 2023, 4.2)."""
+    dividend_yield: float = 0.0
+    """For a symbol without any pair of a call and a put. Annual and continuous, as a decimal."""
+
+    def __post_init__(self) -> None:
+        if self.rule not in ("robust", "median", "atm_pair"):
+            raise ValueError(f"rule must be robust, median or atm_pair, not {self.rule!r}")
+        if not abs(self.dividend_yield) <= 0.5:
+            raise ValueError(
+                f"dividend_yield is a decimal from -0.5 to 0.5, not {self.dividend_yield:g}; "
+                f"for {self.dividend_yield:g}% write {self.dividend_yield / 100:g}"
+            )
+
+
+def implied_forwards(
+    raw_quotes: pd.DataFrame, rates: pd.DataFrame, closes: pd.DataFrame, settings: ForwardSettings
+) -> pd.DataFrame:
+    """The forward of each live expiry of one date that has one. `closes` are that date's.
+
+    Returns symbol, expiry, settlement, and:
+
+    - tau: years to settlement.
+    - spot: from the quotes, else the close if the options agree with it, else NaN.
+    - rate, discount: the continuous zero rate, and its discount factor.
+    - forward: where the call and the put at a strike have the same volatility.
+    - dividend_yield: the continuous yield that carries the spot to the forward. NaN without a
+      spot, or with one that American quotes show to be stale.
+    - source: `parity`; `interpolated` from the symbol's other expiries; or `spot`, with the
+      configured yield.
+    """
+    return forwards_of(screen(raw_quotes), rates, closes, settings)
+
+
+def forwards_of(
+    book: Book, rates: pd.DataFrame, closes: pd.DataFrame, settings: ForwardSettings
+) -> pd.DataFrame:
+    """`implied_forwards` of quotes that are already screened."""
+    tau = np.where(book.tau > 0, book.tau, np.nan)
+    rate = rates_at(rates, book.expiries["currency"], tau)
+    discount = np.exp(-rate * tau)
+    has_carry = ~book.expiries["symbol"].isin(OPTIONS_ON_FUTURES).to_numpy()
+
+    parity = Parity.of(book, rate, settings.rule)
+    prepaid = parity.rough * discount
+    firm = np.where(parity.is_firm & has_carry, prepaid, np.nan)
+    spot = spots(book, closes, firm)
+    trusted = np.where(is_stale(book, spot, firm) | ~has_carry, np.nan, spot)
+
+    # An expiry whose few pairs disagree with the rest of the market is treated as having none.
+    expected = _along_curve(book, firm, trusted, settings.dividend_yield)
+    alone = np.isnan(nearest_known(book, firm)[0])
+    tolerance = np.where(alone, 0.15 + 0.5 * tau, 0.02 + 0.1 * tau)
+    is_paired = ~np.isnan(prepaid) & (
+        parity.is_firm | ~(np.abs(np.log(prepaid / expected)) > tolerance)
+    )
+
+    nearest = nearest_known(book, np.where(is_paired, prepaid, np.nan))[0]
+    exercise_spot = np.where(np.isnan(trusted), nearest, trusted)
+    paired = np.where(is_paired, parity.forwards(exercise_spot), np.nan)
+    forward = _along_curve(book, paired * discount, trusted, settings.dividend_yield) / discount
+    forward = np.where(has_carry, forward, np.where(_is_inside(book, paired), forward, np.nan))
+    forward = np.where(np.isnan(paired), forward, paired)
+
+    source = np.select(
+        [~np.isnan(paired), ~np.isnan(nearest_known(book, paired)[0])],
+        ["parity", "interpolated"],
+        "spot",
+    )
+    table = book.expiries.drop(columns="currency").assign(
+        spot=spot,
+        rate=rate,
+        discount=discount,
+        forward=forward,
+        dividend_yield=rate - np.log(forward / np.where(has_carry, trusted, spot)) / tau,
+        source=pd.array(source, dtype="str"),
+    )
+    return table[(forward > 0) & np.isfinite(forward)].reset_index(drop=True)
+
+
+def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: float) -> Floats:
+    """Fill in each symbol's discounted forwards, log-linearly in time from the spot.
+
+    Beyond the last one the average yield goes on for a while, and then the default takes over:
+    the yield of one short expiry says little about the years after it.
+    """
+    tau, filled = book.tau, prepaid.copy()
+    is_missing = np.isnan(prepaid) & (tau > 0)
+    for start, stop in pairwise(run_bounds(book.symbol)):
+        missing = start + np.flatnonzero(is_missing[start:stop])
+        if not len(missing):
+            continue
+        knots = np.append(0.0, tau[start:stop])
+        logs = np.log(np.append(spot[start], prepaid[start:stop]))
+        known = np.flatnonzero(~np.isnan(logs))
+        if not len(known):
+            continue
+        known = known[np.argsort(knots[known], kind="stable")]
+        knots, logs = knots[known], logs[known]
+        span = knots[-1] - knots[0]
+        beyond = np.maximum(tau[missing] - knots[-1], 0.0)
+        carried = np.minimum(beyond, _CARRY_REACH * span)
+        growth = (logs[-1] - logs[0]) / span if span > 0 else 0.0
+        tail = growth * carried - default_yield * (beyond - carried)
+        filled[missing] = np.exp(np.interp(tau[missing], knots, logs) + tail)
+    return filled
+
+
+def _is_inside(book: Book, values: Floats) -> Bools:
+    """Whether each expiry's symbol has a value both before it and after it."""
+    seen = np.append(0, np.cumsum(~np.isnan(values)))
+    first, last = (seen[np.searchsorted(book.symbol, book.symbol, s)] for s in ("left", "right"))
+    return (seen[1:] > first) & (seen[1:] < last)
