@@ -63,16 +63,16 @@ class LocalSmile(Smile, kind="local_quadratic"):
 
     def derivatives(self, log_moneyness: Floats) -> Floats:
         """The local polynomials' ∂σ/∂k and ∂²σ/∂k², a row each; NaN beyond the grid."""
-        m, root = np.exp(np.minimum(log_moneyness, 100)), np.sqrt(self.tau)
-        slope, convexity = (
-            np.interp(m, self.moneyness, each, left=np.nan, right=np.nan)
-            for each in (self.slope, self.convexity)
-        )
-        within = np.clip(m, self.moneyness[0], self.moneyness[-1])
-        curvature = convexity + least_curvature(
-            within, self.volatility(log_moneyness) * root, slope
-        )
-        return np.array([m * slope, m * slope + m**2 * curvature]) / root
+        nodes, root = self.moneyness, np.sqrt(self.tau)
+        m = np.exp(np.clip(log_moneyness, *np.log(nodes[[0, -1]])))
+        slope = np.interp(m, nodes, self.slope)
+        at_nodes = self.convexity + least_curvature(nodes, self.total_vol, self.slope)
+        # Between nodes the density goes no lower than zero, or than it does at the nodes.
+        floor = least_curvature(m, self.volatility(log_moneyness) * root, slope)
+        floor += np.interp(m, nodes, np.minimum(self.convexity, 0.0))
+        curvature = np.maximum(np.interp(m, nodes, at_nodes), floor)
+        derivatives = np.array([m * slope, m * slope + m**2 * curvature]) / root
+        return np.where(np.abs(np.log(m) - log_moneyness) < 1e-12, derivatives, np.nan)
 
     @cached_property
     def _spline(self) -> CubicSpline:
