@@ -1,6 +1,6 @@
 """The terms of each contract, and the time from a quote to its settlement."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import time
 
 import numpy as np
@@ -89,7 +89,7 @@ def _text(quotes: pd.DataFrame, name: str) -> pd.Series:
     return quotes[name].astype("str") if name in quotes else pd.Series(None, quotes.index, "str")
 
 
-def _spread(values: list[str | None], codes: np.ndarray, index: pd.Index) -> pd.Series:
+def _spread(values: Sequence[str | None], codes: np.ndarray, index: pd.Index) -> pd.Series:
     return pd.Series(pd.array(values, dtype="str").take(codes), index)
 
 

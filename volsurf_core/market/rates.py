@@ -150,7 +150,8 @@ def _slope(strike: Floats, difference: Floats, spread: Floats) -> tuple[float, f
     some = np.linspace(0, len(x) - 1, min(len(x), 40)).astype(np.int64)
     run, rise = x[some, None] - x[some], difference[some, None] - difference[some]
     others = ~np.eye(len(some), dtype=np.bool_)
-    slope = np.median(np.median((rise[others] / run[others]).reshape(len(some), -1), axis=1))
+    slopes = (rise[others] / run[others]).reshape(len(some), -1)
+    slope = float(np.median(np.median(slopes, axis=1)))
     residual = difference - slope * x
     residual -= np.median(residual)
 
