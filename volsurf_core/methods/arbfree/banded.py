@@ -1,0 +1,83 @@
+"""Weighted least squares with banded normal equations.
+
+A symmetric matrix is held by its upper band: `band[row, offset]` is entry (row, row + offset).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from volsurf_core.arrays import Floats, Ints
+
+
+class Rows(NamedTuple):
+    """Sparse rows of a matrix: each has the same number of entries, in distinct columns."""
+
+    columns: Ints
+    values: Floats
+
+    def times(self, vector: Floats) -> Floats:
+        """The product of the matrix and a flat vector."""
+        return _times(self.columns, self.values, vector)
+
+    def add_to(self, band: Floats, right: Floats, weight: Floats, target: Floats) -> None:
+        """Add the normal equations of Σ weight·(row·x − target)², in place."""
+        _accumulate(self.columns, self.values, weight, target, band, right)
+
+
+@njit(cache=True)
+def _times(columns: Ints, values: Floats, vector: Floats) -> Floats:
+    product = np.empty(len(columns))
+    for row in range(len(columns)):
+        total = 0.0
+        for entry in range(columns.shape[1]):
+            total += values[row, entry] * vector[columns[row, entry]]
+        product[row] = total
+    return product
+
+
+@njit(cache=True)
+def _accumulate(
+    columns: Ints, values: Floats, weight: Floats, target: Floats, band: Floats, right: Floats
+) -> None:
+    for row in range(len(columns)):
+        if weight[row] == 0.0:
+            continue
+        for a in range(columns.shape[1]):
+            column, weighted = columns[row, a], weight[row] * values[row, a]
+            right[column] += weighted * target[row]
+            for b in range(columns.shape[1]):
+                if columns[row, b] >= column:
+                    band[column, columns[row, b] - column] += weighted * values[row, b]
+
+
+@njit(cache=True, error_model="numpy")
+def solve_in_place(band: Floats, right: Floats) -> None:
+    """Replace `right` by the solution, and `band` by its LDLᵀ factors, with D in column 0.
+
+    Trailing zeros of each row are skipped, so the band may be far wider than most rows need.
+    Indices are unsigned because Numba's test for negative ones keeps a loop from vectorising.
+    """
+    size, width = band.shape
+    lengths = np.empty(size, np.int64)
+    pivot_row = np.empty(width)
+    for row in range(size):
+        length = width
+        while length > 1 and band[row, length - 1] == 0.0:
+            length -= 1
+        lengths[row] = length
+        for j in range(length):
+            pivot_row[j] = band[row, j]
+        inverse = 1.0 / pivot_row[0]
+        for i in range(1, length):
+            factor = pivot_row[i] * inverse
+            right[row + i] -= factor * right[row]
+            below, shift = np.uint64(row + i), np.uint64(i)
+            for j in range(np.uint64(length - i)):
+                band[below, np.uint64(j)] -= factor * pivot_row[shift + np.uint64(j)]
+    for row in range(size - 1, -1, -1):
+        total = right[row]
+        for j in range(1, lengths[row]):
+            total -= band[row, j] * right[row + j]
+        right[row] = total / band[row, 0]
