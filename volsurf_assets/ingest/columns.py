@@ -1,0 +1,54 @@
+"""Whole-column operations that do the slow work once for each distinct value."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_core.arrays import Bools, Ints
+
+_PADDING = " \t\n\0\xa0\ufeff\u200b"
+
+
+def plain(column: pa.Array) -> pa.Array:
+    """The column as numbers, dates, times or, for any other type, ordinary strings."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind, types = column.type, pa.types
+    is_number = types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)
+    return column if is_number or types.is_timestamp(kind) else as_text(column)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        raise UnreadableFile(
+            f"a column holds {column.type}, not numbers, dates or text; convert it"
+        ) from None
+
+
+def distinct(column: pa.Array) -> tuple[list[str], Ints]:
+    """The trimmed texts that occur, with "" for a null, and the position of each row's."""
+    coded = as_text(column).dictionary_encode(null_encoding="encode")
+    texts = [(text or "").strip(_PADDING) for text in coded.dictionary.to_pylist()]
+    return texts, coded.indices.to_numpy()
+
+
+def spread(values: list[Any], codes: Ints, kind: pa.DataType | None = None) -> pa.Array:
+    """The reverse of `distinct`: each row's value, as text unless another type is given."""
+    return pa.array(values, kind or pa.string()).take(codes)
+
+
+def map_text(column: pa.Array, function: Callable[[str], str | None]) -> pa.Array:
+    """The function of each trimmed text, and null for an empty one."""
+    texts, codes = distinct(column)
+    return spread([function(text) if text else None for text in texts], codes)
+
+
+def is_null(column: pa.Array) -> Bools:
+    if column.null_count == 0:
+        return np.zeros(len(column), dtype=np.bool_)
+    return column.is_null().to_numpy(zero_copy_only=False)

@@ -1,0 +1,94 @@
+"""The fields that a column can hold, and the names that each usually goes by."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Literal
+
+Kind = Literal["quotes", "trades", "closes", "rates", "sectors"]
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A column's name without its case, spaces and punctuation: ` [C_BID]` is `cbid`."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+
+
+# Where a file has several names of one field, the earlier name is taken.
+_NAMES = {
+    "date": """date quote_date session_date data_date as_of_date trade_date trading_date
+        business_date snapshot_date valuation_date observation_date price_date market_date
+        trading_day as_of t_date cal_dt dly_cal_dt""",
+    "time": """quote_time quote_datetime quote_timestamp snapshot_time snapshot_timestamp
+        download_time fetched_at datetime timestamp time_utc timestamp_utc datetime_utc time""",
+    "trade_time": "trade_time trade_datetime trade_timestamp execution_time",
+    "symbol": """underlying_symbol underlying_ticker underlying ticker symbol stock_symbol
+        act_symbol u_symbol ticker_symbol product product_id tic""",
+    "security_id": "secid security_id permno",
+    "root": "root option_root root_symbol trading_class",
+    "contract": """contract_symbol option_symbol osi_symbol occ_symbol osi option option_root
+        contract contract_name contract_id option_ticker opra_symbol local_symbol symbol ticker""",
+    "expiry": """expiry expiration expiration_date expiry_date expire_date expir_date exp_date
+        exdate option_expiration maturity_date maturity expires exp""",
+    "strike": "strike strike_price exercise_price strike_px k",
+    "option_type": """option_type cp_flag call_put put_call call_or_put put_or_call option_right
+        right contract_type opt_type put_call_indicator call_put_flag cp pc type side kind flag""",
+    "exercise": "exercise exercise_style exercise_type option_style style",
+    "settlement": "settlement settlement_time settlement_type am_pm expiry_tod",
+    "bid": "bid best_bid bid_price bid_px px_bid bid_eod close_bid closing_bid",
+    "ask": """ask best_ask best_offer offer ask_price offer_price ask_px px_ask ask_eod close_ask
+        closing_ask""",
+    "price": """settlement_price daily_settlement_price daily_settlem_price settle_price settle
+        settlement px_settle price option_price""",
+    "mid": "mid mid_price mark mark_price midpoint premium",
+    "last": "last last_price close close_price closing_price last_sale px_last",
+    "trade_price": "trade_price",
+    "size": "trade_size size quantity qty amount",
+    "volume": "volume trade_volume total_volume traded_contracts volu vol",
+    "open_interest": "open_interest open_int oi",
+    "spot": """spot spot_price underlying_price underlying_last underlying_close
+        active_underlying_price underlying_last_price underlying_closing_price stock_price
+        stock_price_close stk_px und_price index_level index_price current_price
+        regular_market_price underlying""",
+    "spot_bid": "underlying_bid underlying_bid_eod",
+    "spot_ask": "underlying_ask underlying_ask_eod",
+    "close": """close close_price closing_price close_last px_last prc dly_prc spindx adj_close
+        adjusted_close last price""",
+    "sector": "sector gics_sector sector_name",
+    "currency": "currency ccy",
+    "tau": "tau years maturity_years tenor_years",
+    "days": "days maturity_days tenor_days days_to_maturity",
+    "rate": "rate zero_rate interest_rate risk_free_rate yield rate_percent rate_pct",
+}
+
+SIDES = {"call": "C", "put": "P"}
+SIDED_FIELDS = ("contract", "bid", "ask", "price", "mid", "last", "volume", "open_interest")
+"""These come twice, as `call_bid` and `put_bid`, where a row holds both a call and a put."""
+
+_PLAIN = {field: tuple(map(key, names.split())) for field, names in _NAMES.items()}
+ALIASES: Mapping[str, tuple[str, ...]] = _PLAIN | {
+    f"{side}_{field}": tuple(
+        spelling
+        for name in _PLAIN[field]
+        for spelling in (side + name, f"{side}s{name}", side[0] + name, name + side)
+    )
+    for side in SIDES
+    for field in SIDED_FIELDS
+}
+"""The keys of the column names of each field."""
+
+KNOWN_NAMES = frozenset(name for names in ALIASES.values() for name in names)
+
+_TENOR = re.compile(r"(?:bc_|dgs|dtb)?(\d+(?:[.,]\d+)?)[ _]?(mo|month|yr|year|wk|week|)s?")
+_PER_YEAR = {"mo": 12, "month": 12, "wk": 365 / 7, "week": 365 / 7, "yr": 1, "year": 1}
+
+
+def tenor_of(name: str) -> float | None:
+    """The years to maturity that a Treasury or FRED column is named for: `3 Mo`, `DGS10`."""
+    name = " ".join(name.lower().split())
+    if (match := _TENOR.fullmatch(name)) is None:
+        return None
+    bare_unit = {"dgs": "yr", "dtb": "mo"}.get(name[:3])
+    unit = match[2] or bare_unit
+    return float(match[1].replace(",", ".")) / _PER_YEAR[unit] if unit else None

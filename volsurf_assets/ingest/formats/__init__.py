@@ -1,0 +1,1 @@
+"""File formats. Each yields sheets: named columns, not yet interpreted."""

@@ -1,0 +1,102 @@
+"""Parquet files and DataFrames, whose columns already have types."""
+
+from collections.abc import Generator, Sequence
+from functools import partial
+from typing import IO, TYPE_CHECKING
+
+import pyarrow as pa
+
+from volsurf_assets.ingest import limits
+from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.formats.sheet import (
+    CHUNK_ROWS,
+    SAMPLE_ROWS,
+    Chunk,
+    Sheet,
+    check_width,
+    column_of,
+    join_cells,
+    numbered,
+)
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def parquet_sheet(stream: IO[bytes]) -> Sheet:
+    """The rows of a Parquet file, which must stay open while they are read."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(error) from None
+    header = file.schema_arrow.names
+    check_width(len(header))
+    for group in map(file.metadata.row_group, range(file.num_row_groups)):
+        packed = sum(group.column(at).total_compressed_size for at in range(group.num_columns))
+        check_ratio(group.total_byte_size, packed)
+
+    def chunks(wanted: Sequence[int], size: int = CHUNK_ROWS) -> Generator[Chunk, None, None]:
+        names = list(dict.fromkeys(header[index] for index in wanted))
+        line = 1
+        try:
+            for batch in file.iter_batches(size, columns=names, use_threads=False):
+                found = batch.schema.names
+                yield _chunk({at: batch.column(found.index(header[at])) for at in wanted}, line)
+                line += len(batch)
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(error) from None
+
+    first = next(chunks(range(len(header)), SAMPLE_ROWS), None)
+    return Sheet(header, _sample(first) if first else [], chunks)
+
+
+def frame_sheet(frame: "DataFrame") -> Sheet:
+    """The rows of a DataFrame, with the named levels of its index as columns."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if levels:
+        frame = frame.reset_index(level=levels)
+
+    def chunks(wanted: Sequence[int], size: int = CHUNK_ROWS) -> Generator[Chunk, None, None]:
+        for start in range(0, len(frame), size):
+            part = frame.iloc[start : start + size]
+            yield _chunk({at: column_of(part.iloc[:, at]) for at in wanted}, start + 1)
+
+    check_width(frame.shape[1])
+    first = next(chunks(range(frame.shape[1]), SAMPLE_ROWS), None)
+    return Sheet([str(name) for name in frame.columns], _sample(first) if first else [], chunks)
+
+
+def check_ratio(unpacked: int, packed: int) -> None:
+    if unpacked > max(limits.SMALL_BYTES, limits.COMPRESSION_RATIO * packed):
+        raise UnreadableFile(
+            f"it unpacks to more than {limits.COMPRESSION_RATIO} times its size, which is the "
+            "limit; if it does hold market data, save it without compression"
+        )
+
+
+def _chunk(columns: dict[int, pa.Array], line: int) -> Chunk:
+    size = max(map(len, columns.values()), default=0)
+    return Chunk(columns, numbered(line, size), partial(_row_text, columns))
+
+
+def _row_text(columns: dict[int, pa.Array], at: int) -> str:
+    return join_cells(_shown(column[at]) for column in columns.values())
+
+
+def _sample(chunk: Chunk) -> list[list[str | None]]:
+    rows = range(len(chunk.lines))
+    return [[_shown(column[at]) for column in chunk.columns.values()] for at in rows]
+
+
+def _shown(cell: pa.Scalar) -> str | None:
+    try:
+        return str(cell) if cell.is_valid else None
+    except (OverflowError, ValueError):
+        # Arrow holds dates and bytes that Python's types do not.
+        return "?"
+
+
+def _damaged(error: Exception) -> UnreadableFile:
+    return UnreadableFile(f"the Parquet file is cut short or damaged ({error}); copy it again")

@@ -1,0 +1,152 @@
+"""JSON: lists of records at any depth, JSON Lines, and the forms that pandas writes."""
+
+import json
+import re
+from collections.abc import Generator, Iterator, Sequence, Set
+from typing import IO, Any
+
+from volsurf_assets.ingest import limits
+from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.fields import ALIASES, key
+from volsurf_assets.ingest.formats.delimited import repair
+from volsurf_assets.ingest.formats.sheet import (
+    CHUNK_ROWS,
+    SAMPLE_ROWS,
+    Chunk,
+    Sheet,
+    check_width,
+    column_of,
+    count_known,
+    join_cells,
+    numbered,
+)
+
+Record = dict[str, Any]
+
+_SPACE = re.compile(r"\s*")
+_SIDES = {"calls": "C", "call": "C", "puts": "P", "put": "P"}
+_INHERITED = {
+    name for field in ("symbol", "date", "time", "spot", "expiry") for name in ALIASES[field]
+}
+"""What an object says of these holds for all the records within it."""
+
+
+def json_sheet(stream: IO[bytes], encoding: str, names: Set[str]) -> Sheet:
+    """All the records of a document that have known column names, as one table."""
+    records = list(_records(_documents(stream, encoding), {}, names, 0))
+    if not records:
+        raise UnreadableFile(
+            "the JSON holds no records with known column names; for names of your own, "
+            "add a [layouts.NAME] section to volsurf.toml"
+        )
+    header = list({name: None for record in records for name in record})
+
+    def chunks(wanted: Sequence[int]) -> Generator[Chunk, None, None]:
+        for start in range(0, len(records), CHUNK_ROWS):
+            yield _chunk(records[start : start + CHUNK_ROWS], start + 1, header, wanted)
+
+    check_width(len(header))
+    sample = [[record.get(name) for name in header] for record in records[:SAMPLE_ROWS]]
+    return Sheet(header, sample, chunks)
+
+
+def _chunk(records: list[Record], line: int, header: list[str], wanted: Sequence[int]) -> Chunk:
+    columns = {at: column_of([record.get(header[at]) for record in records]) for at in wanted}
+    return Chunk(columns, numbered(line, len(records)), lambda at: join_cells(records[at].values()))
+
+
+def _documents(stream: IO[bytes], encoding: str) -> list[Any]:
+    content = stream.read(limits.JSON_BYTES + 1)
+    if len(content) > limits.JSON_BYTES:
+        raise UnreadableFile(
+            f"JSON of more than {limits.JSON_BYTES // 10**6} MB, which is the limit; "
+            "split it, or save it as CSV or Parquet"
+        )
+    text = repair(content.decode(encoding, "surrogateescape")).strip()
+    del content
+    documents, at, decoder = [], 0, json.JSONDecoder(strict=False)
+    try:
+        while at < len(text):
+            document, at = decoder.raw_decode(text, at)
+            documents.append(document)
+            at = space.end() if (space := _SPACE.match(text, at)) else at
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
+        raise UnreadableFile(
+            f"the JSON is cut short or malformed ({error}); download it again"
+        ) from None
+    return documents
+
+
+def _records(node: Any, outer: Record, names: Set[str], depth: int) -> Iterator[Record]:
+    if depth > limits.JSON_DEPTH:
+        raise _too_deep()
+    if isinstance(node, list):
+        is_table = False
+        for each in node:
+            if isinstance(each, dict) and is_table:
+                yield outer | _flatten(each, depth + 1)
+            elif isinstance(each, dict | list):
+                found = list(_records(each, outer, names, depth + 1))
+                yield from found
+                if not found and isinstance(each, dict):
+                    record = _flatten(each, depth + 1)
+                    if is_table := count_known(record, names) >= 2:
+                        yield outer | record
+    elif isinstance(node, dict):
+        if (table := _transposed(node, names)) is not None:
+            yield from _records(table, outer, names, depth + 1)
+            return
+        facts = _flatten(node, depth)
+        outer = outer | {name: facts[name] for name in facts if key(name) in _INHERITED}
+        for name, each in node.items():
+            if isinstance(each, dict | list) and name != "schema":
+                side = {"option_type": _SIDES[key(name)]} if key(name) in _SIDES else {}
+                yield from _records(each, outer | side, names, depth + 1)
+
+
+def _flatten(node: Record, depth: int) -> Record:
+    """An object's plain values, then those of the objects in it, under their own names."""
+    if depth > limits.JSON_DEPTH:
+        raise _too_deep()
+    flat = {name: each for name, each in node.items() if not isinstance(each, dict | list)}
+    if len(flat) == len(node):
+        return flat
+    for name, each in node.items():
+        if isinstance(each, dict):
+            prefix = f"{name}_" if key(name) in (*_SIDES, "underlying", "underlyingasset") else ""
+            for inner, value in _flatten(each, depth + 1).items():
+                flat.setdefault(prefix.replace("_asset", "") + inner, value)
+    return flat
+
+
+def _transposed(node: Record, names: Set[str]) -> list[Record] | None:
+    """The records of a table that is written by column, by row label, or as header and rows."""
+    header, rows = node.get("columns"), node.get("data")
+    if isinstance(header, list) and isinstance(rows, list):
+        if not all(isinstance(row, list) and len(row) == len(header) for row in rows):
+            return None
+        return [dict(zip(map(str, header), row, strict=True)) for row in rows]
+    if node and all(name.isdigit() and isinstance(each, dict) for name, each in node.items()):
+        return list(node.values())
+    columns = {
+        name: each if isinstance(each, dict) else dict(enumerate(each))
+        for name, each in node.items()
+        if isinstance(each, dict | list)
+    }
+    if count_known(columns, names) < 2:
+        return None
+    labels = next(iter(columns.values())).keys()
+    for column in columns.values():
+        if column.keys() != labels or any(isinstance(v, dict | list) for v in column.values()):
+            return None
+    facts = {name: each for name, each in node.items() if name not in columns}
+    return [facts | {name: column[at] for name, column in columns.items()} for at in labels]
+
+
+def _too_deep() -> UnreadableFile:
+    return UnreadableFile(
+        f"JSON nested more than {limits.JSON_DEPTH} deep, which is the limit; "
+        "save the records as one list"
+    )

@@ -1,0 +1,47 @@
+"""What a layout declares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from volsurf_assets.ingest.fields import Kind
+from volsurf_assets.ingest.settings import DateOrder, DecimalMark, RateUnit
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Rows that a vendor flags as not to be used."""
+
+    column: str
+    codes: tuple[int, ...]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a vendor's table differs from an ordinary one, whose columns have their usual names."""
+
+    name: str
+    kind: Kind
+    signature: tuple[str, ...] = ()
+    """A file with all these columns has this layout. A repeated `Bid` is `Bid.1`, as in pandas."""
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    """The column of a field, or None where a column of its usual name means something else."""
+    constants: Mapping[str, str | float] = field(default_factory=dict)
+    is_ordered: bool = False
+    """Only their order tells repeated columns apart, so it must be that of the signature."""
+    has_cboe_title: bool = False
+    """The two lines above the header give the spot and the time of the download."""
+    timezone: str | None = None
+    """The zone of times that name none, if it is not the market's."""
+    has_live_times: bool = False
+    """Times are those of the market, overnight sessions included, and not of a download."""
+    zero_is_missing: bool = False
+    has_signed_closes: bool = False
+    """A minus marks a close that is the middle of the bid and ask."""
+    strike_divisor: float | None = None
+    trusts_strikes: bool = False
+    """The user has stated the scale of the strikes."""
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    rate_unit: RateUnit | None = None
+    exclusions: tuple[Exclusion, ...] = ()

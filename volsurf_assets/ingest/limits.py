@@ -1,0 +1,29 @@
+"""Bounds far above real use, past which a file is refused before it can exhaust the memory."""
+
+LINE_LENGTH = 1_000_000
+"""Characters in a line of text."""
+
+COLUMNS = 2_000
+
+JSON_BYTES = 128_000_000
+"""JSON is parsed whole, which takes several times its size in memory."""
+
+JSON_DEPTH = 32
+
+WORKBOOK_BYTES = 1_000_000_000
+"""The unpacked size of an xlsx file."""
+
+COMPRESSION_RATIO = 200
+"""Quotes compress by a factor of 5 to 20."""
+
+SMALL_BYTES = 16_000_000
+"""Up to this unpacked size, any compression ratio is harmless."""
+
+ARCHIVE_DEPTH = 3
+"""Archives within archives."""
+
+QUOTES_PER_SNAPSHOT = 500_000
+"""Quotes of one symbol, date and time. SPX, the largest chain, has about 30,000."""
+
+ROWS_PER_DAY = 20_000_000
+"""Quotes or trades of one symbol and date, over all times."""
