@@ -84,8 +84,5 @@ def awkward_quotes(seed):
     )
     is_kept = rng.random(len(quotes)) < rng.choice([0.7, 1.0])
     is_kept &= [True, True, quotes.strike < quotes.forward, quotes.option_type == "C"][seed % 4]
-    return priced(
-        quotes[is_kept].assign(
-            iv=quotes.iv * rng.choice([0.5, 1, 1, 8]), spot=rng.choice([SPOT, np.nan])
-        )
-    )
+    level, spot = rng.choice([0.5, 1, 1, 8]), rng.choice([SPOT, np.nan])
+    return priced(quotes.assign(iv=level * quotes.iv, spot=spot)[is_kept])

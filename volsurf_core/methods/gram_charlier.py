@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
+from volsurf_core.methods.levenberg_marquardt import minimize_squares
 from volsurf_core.methods.method import SmileMethod
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.surface.model import Smile
 
 _N_PARAMETERS = 3
-_MAX_EVALUATIONS = 100
 # Beyond this many standard deviations prices underflow, and the volatility has long settled.
 _REACH = 20.0
 _LOG_VOL_RANGE = np.log(3.0)
@@ -79,17 +78,9 @@ class GramCharlier(SmileMethod):
             rows[0] *= _LOG_VOL_RANGE * (1 - np.tanh(point[0]) ** 2)
             return rows
 
-        best = leastsq(
-            errors,
-            np.zeros(_N_PARAMETERS),
-            Dfun=gradient,
-            col_deriv=True,
-            full_output=True,
-            ftol=1e-10,
-            maxfev=_MAX_EVALUATIONS,
-            diag=[10.0, 1.0, 0.5],
-            factor=1.0,
-        )[0]
+        best = minimize_squares(
+            errors, gradient, np.zeros(_N_PARAMETERS), first_step=[0.1, 1.0, 2.0], tolerance=1e-10
+        )
         return GramCharlierSmile(tau, float(deviation(best) / np.sqrt(tau)), *best[1:].tolist())
 
 

@@ -14,6 +14,11 @@ from volsurf_core.methods.method import Method
 from volsurf_core.surface.model import Model, TooFewQuotes
 
 
+def to_moneyness(log_moneyness: Floats) -> Floats:
+    """Strike over forward, capped far beyond any use so that its fourth power is finite."""
+    return np.exp(np.minimum(log_moneyness, 100.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Strikes:
     """The distinct strikes with a fitted quote, of the expiries that have enough of them."""
@@ -69,7 +74,7 @@ class PackedSmiles(Model, ABC):
 
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         position = np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
-        lower, moneyness = position.astype(np.int64), np.exp(log_moneyness)
+        lower, moneyness = position.astype(np.int64), to_moneyness(log_moneyness)
         vol = self.smile_volatility(lower, moneyness)
         if (between := position > lower).any():
             upper = self.smile_volatility(lower[between] + 1, moneyness[between])

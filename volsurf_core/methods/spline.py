@@ -8,8 +8,9 @@ import numpy as np
 from numba import njit
 
 from volsurf_core.arrays import Floats, Ints
-from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes
-from volsurf_core.surface.model import Model
+from volsurf_core.methods.gev_tails import with_gev_tails
+from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes, to_moneyness
+from volsurf_core.surface.model import Model, Smile, SmileStack
 
 # A spline is a row of numbers: the coefficients of 1, x, ..., x⁴ for x = (m − centre)/scale, and
 # of the knot's term max(side·(m − 1)/scale, 0)^order.
@@ -41,7 +42,12 @@ class Spline(PackedMethod):
 
     **Our reading.** The strikes in the blend's weight are those inside the band; a lone one is
     blended half and half. The knot is dropped where it has no quote on one side, or the quotes
-    are too few, and after it the order falls.
+    are too few, and after it the order falls. The left GEV matches the distribution function at
+    5% and the density at 5% and 2%, the right one at 92% and 95%. Where the quotes end sooner, or
+    the spline's density turns negative, the outer point is the last one available and the inner
+    is 3% inside it. The spline holds wherever there are quotes, and passes smoothly into the
+    volatilities of the GEV's prices over one standard deviation beyond them. A GEV can end at a
+    finite price, beyond which the volatility is 0. A spline with no valid density has flat tails.
 
     **Use it** to reproduce the papers. It is accurate among many quotes. Without GEV tails it
     extrapolates wildly, to negative volatilities too: that is the 2023 paper's finding, so it is
@@ -52,16 +58,29 @@ class Spline(PackedMethod):
     """The fewest strikes that make a smile; a thinner expiry is interpolated from the others."""
     order: Literal["by_count", "quartic"] = "by_count"
     """`by_count` rises from 2 to 4 with the number of quotes; `quartic` is 4 where they allow."""
+    tails: Literal["polynomial", "gev"] = "polynomial"
+    """Beyond the quotes: the spline's own continuation, or extreme value distributions."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.order not in ("by_count", "quartic"):
             raise ValueError(f"order must be by_count or quartic, not {self.order!r}")
+        if self.tails not in ("polynomial", "gev"):
+            raise ValueError(f"tails must be polynomial or gev, not {self.tails!r}")
+
+    @property
+    def has_shortcut(self) -> bool:
+        return super().has_shortcut and self.tails == "polynomial"
 
     def fit_smiles(self, strikes: Strikes) -> Model:
         splines = np.empty((len(strikes.tau), _SPLINE_SIZE))
         _fit_all(strikes.bounds, _observations(strikes), self.order == "quartic", splines)
-        return SplineSmiles(strikes.tau, splines)
+        if self.tails == "polynomial":
+            return SplineSmiles(strikes.tau, splines)
+        ends = np.column_stack([strikes.bounds[:-1], strikes.bounds[1:] - 1])
+        edges, vols = np.log(strikes.moneyness[ends]), strikes.iv(strikes.chain.is_fitted)[ends]
+        smiles = map(with_gev_tails, map(SplineSmile, splines), strikes.tau, edges, vols)
+        return SmileStack(strikes.tau, tuple(smiles))
 
     def leave_each_out(self, strikes: Strikes) -> Floats:
         predicted = np.empty_like(strikes.moneyness)
@@ -78,6 +97,19 @@ class SplineSmiles(PackedSmiles, kind="spline"):
     def smile_volatility(self, index: Ints, moneyness: Floats) -> Floats:
         vol = np.empty(len(index))
         _evaluate_all(index, moneyness, self.splines, vol)
+        return vol
+
+
+@dataclass(frozen=True, eq=False)
+class SplineSmile(Smile, kind="spline_smile"):
+    """One expiry's spline, as the centre between tails."""
+
+    spline: Floats
+
+    def volatility(self, log_moneyness: Floats) -> Floats:
+        vol = np.empty(len(log_moneyness))
+        index = np.zeros(len(vol), dtype=np.int64)
+        _evaluate_all(index, to_moneyness(log_moneyness), self.spline[np.newaxis], vol)
         return vol
 
 
@@ -216,3 +248,4 @@ def _leave_each_out(bounds: Ints, rows: Floats, is_quartic: bool, predicted: Flo
 
 SPLINE = Spline()
 SPLINE_MIN5 = Spline(min_quotes=5)
+SPLINE_2020 = Spline(min_quotes=3, order="quartic", tails="gev", repair=True)

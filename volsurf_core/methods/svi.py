@@ -3,15 +3,14 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
+from volsurf_core.methods.levenberg_marquardt import minimize_squares
 from volsurf_core.methods.method import SmileMethod
 from volsurf_core.surface.model import Smile
 
 _N_PARAMETERS = 5
-_MAX_EVALUATIONS = 150
 _LARGEST_SLOPE = 2.0
 # In half-widths of the quoted range, from its middle: the vertex m and the width σ of the smile.
 _VERTEX_RANGE, _WIDTH_RANGE = (-2.0, 2.0), (0.01, 4.0)
@@ -109,17 +108,7 @@ def _fit_scaled(x: Floats, vol: Floats, largest_slope: float) -> Floats:
         return rows * (radius * np.cos(angles))[:, None] / (2 * np.sqrt(_variance(x, *point)))
 
     inside = np.clip((_grid_start(x, vol, root**2) - centre) / radius, -0.9999, 0.9999)
-    angles = leastsq(
-        errors,
-        np.arcsin(inside),
-        Dfun=gradient,
-        col_deriv=True,
-        full_output=True,
-        ftol=1e-7,
-        maxfev=_MAX_EVALUATIONS,
-        diag=np.ones(_N_PARAMETERS),
-        factor=0.1,
-    )[0]
+    angles = minimize_squares(errors, gradient, np.arcsin(inside), first_step=0.2, tolerance=1e-7)
     return (centre + radius * np.sin(angles)) ** [2, 2, 2, 1, 1]
 
 

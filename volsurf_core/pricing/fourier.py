@@ -18,10 +18,10 @@ Cgf = Callable[[Complexes, Ints], Complexes]
 SMALLEST_PRICE = 1e-9
 """Over the forward: below it, a price has too few correct digits to imply a volatility."""
 
-_LOG_TOLERANCE = np.log(1e-13)
+_LOG_TOLERANCE = np.log(1e-12)
 _MAX_TERMS = 30_000
 _POWERS = 0.6 * 2.0 ** np.arange(0, 15, 0.75)
-_FREQUENCIES = 7.0 * 1.3 ** np.arange(28)
+_FREQUENCIES = 6.5 * 1.2 ** np.arange(40)
 _SHARES = np.linspace(0, 1, 16)
 
 
@@ -30,7 +30,7 @@ class FourierGrid:
     """The trapezoid rule for Lewis's (2001) price integral, for many smiles at once.
 
     Black's model is the control variate. It cancels the poles of the integrand, so the only errors
-    are those of the last frequency and of aliasing, and each smile's grid keeps both near 1e-13 of
+    are those of the last frequency and of aliasing, and each smile's grid keeps both near 1e-12 of
     the forward.
     """
 

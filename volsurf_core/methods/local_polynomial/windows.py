@@ -48,6 +48,13 @@ class Windows:
         slack = np.clip(outside, 0, (self.bandwidth + reach) / 2)
         return np.maximum(self.bandwidth, _MARGIN * reach + slack)
 
+    @property
+    def span(self) -> Floats:
+        """The lowest and highest moneyness whose window is sure to hold enough quotes."""
+        return (
+            self.moneyness[[0, -1]] + np.array([-1, 1]) * (self.bandwidth + self.reach[[0, -1]]) / 2
+        )
+
     def normal_equations(
         self, at: Floats, values: Floats, leave_out: bool = False
     ) -> tuple[Floats, Floats]:
@@ -65,12 +72,17 @@ class Windows:
 
 
 def shared_nodes(expiries: Sequence[Windows]) -> Floats:
-    """Where to estimate: across all the quotes, several points to the narrowest window there."""
-    points = np.unique(np.concatenate([each.moneyness for each in expiries]))
+    """Where to estimate: across all the quotes, several points to the narrowest window there.
+
+    The nodes next to an expiry's first and last quotes lie within its span.
+    """
+    quoted = np.concatenate([each.moneyness for each in expiries])
+    spans = np.clip([each.span for each in expiries], quoted.min(), quoted.max())
+    points = np.unique(np.append(quoted, spans))
     middles, gaps = (points[1:] + points[:-1]) / 2, np.diff(points)
     density = np.zeros_like(middles)
-    for each in expiries:
-        within = slice(*np.searchsorted(middles, each.moneyness[[0, -1]]))
+    for each, span in zip(expiries, spans, strict=True):
+        within = slice(*np.searchsorted(middles, span))
         density[within] = np.maximum(density[within], 1 / each.width(middles[within]))
     density = np.maximum(density, 1 / (points[-1] - points[0]))
     widths = np.append(0.0, np.cumsum(gaps * density))
