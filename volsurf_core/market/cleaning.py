@@ -13,7 +13,7 @@ from volsurf_core.market.options import Options
 from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.samples import CleaningSettings, in_sample
 from volsurf_core.market.screening import Book, Reason, numbers, reason_names, reject, screen
-from volsurf_core.market.spots import nearest_known
+from volsurf_core.market.spots import implied_spot
 from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.pricing.black import black_delta, black_vega
 
@@ -99,8 +99,8 @@ def _clean_book(
         numbers(market, name) for name in ("spot", "rate", "discount", "forward", "dividend_yield")
     )
     is_parity = (market["source"] == "parity").to_numpy(dtype=np.bool_, na_value=False)
-    implied_spot = nearest_known(book, np.where(is_parity, forward * discount, np.nan))[0]
-    exercise_spot = np.where(np.isnan(dividend_yield), implied_spot, spot)
+    nearest = implied_spot(book, np.where(is_parity, forward * discount, np.nan))[0]
+    exercise_spot = np.where(np.isnan(dividend_yield), nearest, spot)
 
     priced = np.flatnonzero(book.is_usable)
     options = Options(

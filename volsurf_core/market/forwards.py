@@ -10,7 +10,7 @@ from volsurf_core.arrays import Bools, Floats, run_bounds
 from volsurf_core.market.parity import Parity, ParityRule
 from volsurf_core.market.rates import rates_at
 from volsurf_core.market.screening import Book, screen
-from volsurf_core.market.spots import is_stale, nearest_known, spots
+from volsurf_core.market.spots import implied_spot, is_stale, spots
 from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
 
 _CARRY_REACH = 3.0
@@ -70,17 +70,12 @@ def forwards_of(
     prepaid = parity.rough * discount
     firm = np.where(parity.is_firm & has_carry, prepaid, np.nan)
     spot = spots(book, closes, firm)
-    trusted = np.where(is_stale(book, spot, firm) | ~has_carry, np.nan, spot)
-
-    # An expiry whose few pairs disagree with the rest of the market is treated as having none.
+    is_trusted = has_carry & ~is_stale(book, spot, firm, parity.uncertainty)
+    trusted = np.where(is_trusted, spot, np.nan)
     expected = _along_curve(book, firm, trusted, settings.dividend_yield)
-    alone = np.isnan(nearest_known(book, firm)[0])
-    tolerance = np.where(alone, 0.15 + 0.5 * tau, 0.02 + 0.1 * tau)
-    is_paired = ~np.isnan(prepaid) & (
-        parity.is_firm | ~(np.abs(np.log(prepaid / expected)) > tolerance)
-    )
+    is_paired = _is_credible(book, parity, np.log(prepaid / expected))
 
-    nearest = nearest_known(book, np.where(is_paired, prepaid, np.nan))[0]
+    nearest = implied_spot(book, np.where(is_paired, prepaid, np.nan))[0]
     exercise_spot = np.where(np.isnan(trusted), nearest, trusted)
     paired = np.where(is_paired, parity.forwards(exercise_spot), np.nan)
     forward = _along_curve(book, paired * discount, trusted, settings.dividend_yield) / discount
@@ -88,7 +83,7 @@ def forwards_of(
     forward = np.where(np.isnan(paired), forward, paired)
 
     source = np.select(
-        [~np.isnan(paired), ~np.isnan(nearest_known(book, paired)[0])],
+        [~np.isnan(paired), book.any_of_symbol(~np.isnan(paired))],
         ["parity", "interpolated"],
         "spot",
     )
@@ -101,6 +96,20 @@ def forwards_of(
         source=pd.array(source, dtype="str"),
     )
     return table[(forward > 0) & np.isfinite(forward)].reset_index(drop=True)
+
+
+def _is_credible(book: Book, parity: Parity, surprise: Floats) -> Bools:
+    """Whether each expiry's own pairs are a better guide than the rest of its symbol's market.
+
+    `surprise` is the log of the pairs' forward over the one that the firm expiries suggest, or
+    the spot alone, whose yield is a guess.
+    """
+    has_firm = book.any_of_symbol(parity.is_firm)
+    tolerance = np.where(has_firm, 0.02 + 0.1 * book.tau, 0.15 + 0.5 * book.tau)
+    is_doubtful = np.abs(surprise) > tolerance
+    if parity.rule == "robust":
+        is_doubtful |= has_firm & parity.is_vague & (np.abs(surprise) < 2 * parity.uncertainty)
+    return ~np.isnan(parity.rough) & (parity.is_firm | ~is_doubtful)
 
 
 def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: float) -> Floats:

@@ -90,8 +90,12 @@ class Parity:
     expiry: Ints
     rough: Floats
     """Each expiry's forward without regard to early exercise; NaN if it has no pair."""
+    uncertainty: Floats
+    """Half the range of forwards that the spreads near the money allow, over the forward."""
+    is_vague: Bools
+    """Those spreads are so wide that their mids say little."""
     is_firm: Bools
-    """At least three of the expiry's strikes near the money, and most of them, agree."""
+    """Not vague; and at least three strikes near the money, and most of them, agree."""
     rule: ParityRule
 
     @classmethod
@@ -121,15 +125,19 @@ class Parity:
         near = group_smallest(expiry, np.abs(pairs.strike - money[expiry]), _NEAR_STRIKES)
         rough, agrees = _consensus(expiry[near], forward[near], pairs[near], size)
         votes = np.bincount(expiry[near], agrees, size)
-        is_firm = (votes >= 3) & (2 * votes > np.bincount(expiry[near], minlength=size))
+        best = near[group_smallest(expiry[near], pairs.width[near], 3)]
+        uncertainty = group_median(expiry[best], pairs.width[best], size) / rough
+        looseness = group_median(expiry[best], (pairs.half_spread / straddle)[best], size)
+        is_vague = (uncertainty > 0.005) & (looseness > 0.25)
+        is_firm = ~is_vague & (votes >= 3) & (2 * votes > np.bincount(expiry[near], minlength=size))
 
-        if rule == "median":
-            return cls(pairs, expiry, rough, is_firm, rule)
         if rule == "robust":
             near = near[agrees | (votes == 0)[expiry[near]]]
-        distance = np.abs(pairs.strike[near] - rough[expiry[near]])
-        near = near[group_smallest(expiry[near], distance, 1 if rule == "atm_pair" else 4)]
-        return cls(pairs[near], expiry[near], rough, is_firm, rule)
+        if rule != "median":
+            distance = np.abs(pairs.strike[near] - rough[expiry[near]])
+            near = near[group_smallest(expiry[near], distance, 1 if rule == "atm_pair" else 4)]
+            pairs, expiry = pairs[near], expiry[near]
+        return cls(pairs, expiry, rough, uncertainty, is_vague, is_firm, rule)
 
     def forwards(self, spot: Floats) -> Floats:
         """Each expiry's forward, given the spot at which its options can be exercised."""

@@ -161,6 +161,6 @@ def _slope(strike: Floats, difference: Floats, spread: Floats) -> tuple[float, f
         weight = (np.maximum(1 - (residual / (4.685 * scale * width)) ** 2, 0.0) / width) ** 2
         centred = x - np.average(x, weights=weight)
         leverage = weight @ centred**2
-        slope = weight @ (centred * difference) / leverage
+        slope = float(weight @ (centred * difference) / leverage)
         residual = difference - np.average(difference, weights=weight) - slope * centred
-    return float(slope), float(scale / np.sqrt(leverage))
+    return slope, float(scale / np.sqrt(leverage))

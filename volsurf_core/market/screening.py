@@ -76,6 +76,10 @@ class Book:
         """The quote is the one that counts for a standard, live contract, priced or not."""
         return self.is_usable | (self.reason > Reason.EXPIRED)
 
+    def any_of_symbol(self, flags: Bools) -> Bools:
+        """For each expiry, whether any expiry of its symbol is flagged."""
+        return np.bincount(self.symbol, flags)[self.symbol] > 0
+
     def pairs(self, among: Bools) -> tuple[Ints, Ints]:
         """Positions of the call and the put at each strike that has both `among` current quotes."""
         kept = np.flatnonzero(among)

@@ -28,6 +28,8 @@ _MAX_SPOT_MOVE = 1e-4
 """Between the call and the put of a pair (Ulrich and Walther 2020, appendix A)."""
 _MAX_LAG = np.timedelta64(15, "m")
 """Between the call and the put of a pair, where no spot shows whether the forward has moved."""
+_COMPARABLE_TAU = 0.25
+"""An expiry with less than this share of another's maturity has too noisy a yield to lend it."""
 _LATEST_PAIRS = 3
 _MAX_PARTNERS = 200
 
@@ -59,7 +61,7 @@ def clean_trades(
     spot has moved less than 0.01%, and parity gives the pair's yield (Ulrich and Walther 2020,
     appendix A). The paper takes the day's median. Here a trade takes the median over the pairs of
     its expiry that were complete strictly before it, so that nothing looks ahead. Until there is
-    one, it takes that of the symbol's later expiries, else the configured yield.
+    one, it takes the median over the symbol's other expiries, else the configured yield.
 
     Without a spot, or for VIX, whose forwards do not follow from it, the two trades must be within
     15 minutes, and the forward is the median of the expiry's three latest pairs.
@@ -161,17 +163,15 @@ def _forwards(tape: _Tape, rate: Floats, is_american: Bools, default_yield: floa
     forward = np.empty(len(rate))
     for start, stop in pairwise(run_bounds(tape.expiry)):
         now, spot_now, tau_now = tape.time[start:stop], tape.spot[start:stop], tape.tau[start:stop]
-        first, after = np.searchsorted(expiry, [tape.expiry[start], tape.expiry[start] + 1])
-        own, later = (
-            slice(first, after),
-            slice(after, np.searchsorted(symbol, tape.symbol[start] + 1)),
-        )
+        first, after = np.searchsorted(symbol, tape.symbol[start] + np.arange(2))
+        of_symbol = np.arange(first, after)
+        own = of_symbol[expiry[of_symbol] == tape.expiry[start]]
+        comparable = of_symbol[tau[of_symbol] > _COMPARABLE_TAU * tau_now[0]]
 
-        # The yield of a short expiry is mostly the basis of the spot, which does not grow with tau.
-        payout = _median_before(now, time[own], (yields * tau)[own])
-        fallback = np.nan_to_num(_median_before(now, time[later], yields[later]), nan=default_yield)
-        payout = np.where(np.isnan(payout), fallback * tau_now, payout)
-        carried = spot_now * np.exp(rate[start:stop] * tau_now - payout)
+        known = _median_before(now, time[own], yields[own])
+        fallback = _median_before(now, time[comparable], yields[comparable])
+        known = np.where(np.isnan(known), np.nan_to_num(fallback, nan=default_yield), known)
+        carried = spot_now * np.exp((rate[start:stop] - known) * tau_now)
         level = _median_before(now, time[own], implied[own], _LATEST_PAIRS)
         forward[start:stop] = np.where(np.isnan(spot_now), level, carried)
     return forward

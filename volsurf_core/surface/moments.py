@@ -106,7 +106,7 @@ def implied_moments(
         term = otm_price(k, total_vol) * np.exp(-k) * np.hypot(scale, k) * du
 
         def total(terms: Floats) -> Floats:
-            return np.bincount(smile, terms, size)
+            return np.bincount(smile, terms, size).astype(np.float64, copy=False)
 
         # g₂ turns negative beyond 2.7 times the forward; its magnitude keeps the share a share.
         weight = np.abs(term * (1 - k))

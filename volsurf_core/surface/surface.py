@@ -1,5 +1,6 @@
 """The object that every method returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,16 @@ from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import Model, Stored
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
+from volsurf_core.surface.payoff import Payoff, expected_payoff
+from volsurf_core.surface.sensitivities import (
+    Greeks,
+    implied_density,
+    implied_greeks,
+    local_volatility,
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Surface:
     """One symbol's implied volatilities on one date. Arguments broadcast; `tau` is in years."""
 
@@ -61,6 +69,40 @@ class Surface:
         """The discounted price of a European call ("C") or put ("P")."""
         return elementwise(self._price, strike, tau, call_flags(option_type))
 
+    def density(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
+        """The risk-neutral density of the terminal price; negative where there is arbitrage."""
+        return self._at(implied_density, strike, tau)
+
+    def greeks(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Greeks:
+        """The smile-implied delta and gamma, and the vega, of a European call or put."""
+        return Greeks(*self._at(implied_greeks, strike, tau, call_flags(option_type)))
+
+    def local_vol(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
+        """Dupire's local volatility; NaN where there is arbitrage.
+
+        At a listed expiry, where it may jump, it averages the variance before and after.
+        """
+        return self._at(local_volatility, strike, tau)
+
+    def value(self, payoff: Payoff, tau: ArrayLike) -> Floats:
+        """The discounted value of a European payoff, a function of the terminal price.
+
+        The function may take an array or one number, and may have kinks and jumps, if they are
+        at least 0.003 at-the-money standard deviations apart. Beyond ten such deviations and the
+        quoted strikes, it is continued as a straight line.
+        """
+
+        def values(tau: Floats) -> Floats:
+            value = np.full_like(tau, np.nan)
+            valid = (tau > 0) & (tau < np.inf)
+            tau = tau[valid]
+            points = zip(tau, self.curve.forward_at(tau), *self.quoted_range(tau), strict=True)
+            expected = [expected_payoff(self.model, payoff, *point) for point in points]
+            value[valid] = self.curve.discount_at(tau) * expected
+            return value
+
+        return elementwise(values, tau)
+
     def moments(self, tau: ArrayLike, settings: MomentSettings | None = None) -> Moments:
         """Risk-neutral moments of the log return, each with the shape of `tau`."""
         tau = np.asarray(tau, dtype=np.float64)
@@ -83,6 +125,30 @@ class Surface:
             np.where(inside, np.interp(tau, listed, self.lowest_quoted[has_quotes]), np.nan),
             np.where(inside, np.interp(tau, listed, self.highest_quoted[has_quotes]), np.nan),
         )
+
+    def __repr__(self) -> str:
+        facts = [f"status={self.status!r}", f"n_quotes={self.n_quotes}"]
+        if len(self.expiries):
+            ends = np.unique(self.expiries[[0, -1]])
+            facts += [
+                f"n_expiries={len(self.expiries)}",
+                "days=" + " to ".join(f"{365 * tau:.4g}" for tau in ends),
+                "forward=" + " to ".join(f"{forward:.6g}" for forward in self.forward(ends)),
+                "atm_iv=" + " to ".join(f"{iv:.4f}" for iv in self.iv(self.forward(ends), ends)),
+            ]
+        return f"Surface({', '.join(facts)})"
+
+    def _at(
+        self, function: Callable[..., Floats], strike: ArrayLike, tau: ArrayLike, *more: ArrayLike
+    ) -> Floats:
+        """Broadcast, and apply a function of the model and curve where strike and tau are valid."""
+        strike, tau = np.asarray(strike, dtype=np.float64), np.asarray(tau, dtype=np.float64)
+        arrays = strike, tau, *_ = np.broadcast_arrays(strike, tau, *more)
+        valid = (strike > 0) & (strike < np.inf) & (tau > 0) & (tau < np.inf)
+        found = function(self.model, self.curve, *(each[valid] for each in arrays))
+        result = np.full(found.shape[:-1] + valid.shape, np.nan)
+        result[..., valid] = found
+        return result[()]
 
     def _iv(self, strike: Floats, tau: Floats) -> Floats:
         vol = np.full_like(strike, np.nan)
