@@ -8,6 +8,7 @@ import pandas as pd
 
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain, split_chains
+from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.pricing.black import black_price
@@ -18,7 +19,6 @@ FOLDS = 10
 MAX_SCORED_IV = 10.0
 """Volatilities from here on are not scored (Ulrich and Walther 2020, section 5)."""
 
-_CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
 _NUMBERS = ("tau", "moneyness", "iv", "predicted_iv", "price_error")
 
 
@@ -57,7 +57,7 @@ def cross_validate(
     def column(name: str, dtype: type = np.float64) -> np.ndarray:
         return np.concatenate([np.empty(0, dtype), *(part[name] for part in parts)])
 
-    contracts = quotes[[name for name in _CONTRACT if name in quotes]]
+    contracts = quotes[[name for name in CONTRACT if name in quotes]]
     inside = column("inside_spread")
     return (
         contracts.take(column("row", np.int64))

@@ -1,0 +1,87 @@
+"""Principal components of a surface's daily grid (François and others 2022, appendices A, C)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Floats
+
+MIN_DATES = 10
+"""With fewer dates there are no components."""
+
+# The paper keeps to the densely quoted part of the surface: these maturities, and here the points
+# that lie within the quotes on this share of the dates.
+_DAYS = (30, 365)
+_LEAST_QUOTED_SHARE = 0.9
+# A component that moves volatilities by less than this is rounding error.
+_LEAST_SD = 1e-12
+_POINT = ["days", "delta", "option_type"]
+
+
+class PrincipalComponents(NamedTuple):
+    """The two results of `principal_components`."""
+
+    components: pd.DataFrame
+    loadings: pd.DataFrame
+
+
+def principal_components(grid: pd.DataFrame, n_components: int = 5) -> PrincipalComponents:
+    """The leading components of the covariance of volatilities over dates.
+
+    `grid` holds all dates' rows of `surface_grid` for one symbol and method. The sample is its
+    points of 30 to 365 days that have a volatility, not extrapolated, on nine dates in ten; and
+    the dates that have a volatility at all those points. Both frames are empty with fewer than
+    `MIN_DATES` such dates, or if the surface never moves.
+
+    Columns of `components`:
+
+    - `component`: 1 for the largest.
+    - `share`, `cumulative_share`: of the total variance, by this component and by all up to it.
+    - `rmse`: of the volatilities rebuilt from their means and all components up to this one.
+    - `n_dates`, `n_points`: the size of the sample.
+
+    Columns of `loadings`:
+
+    - `component`, `days`, `delta`, `option_type`.
+    - `loading`: a component's loadings have unit length, and the largest in size is positive.
+    - `mean_iv`: the point's mean volatility.
+    """
+    if n_components < 1:
+        raise ValueError(f"n_components must be at least 1, not {n_components}")
+    points, vols = _sample(grid)
+    n_dates, n_points = vols.shape
+    mean, squares, directions = np.zeros(n_points), np.zeros(0), np.zeros((0, n_points))
+    if n_dates >= MIN_DATES and n_points:
+        mean = vols.mean(axis=0)
+        _, singular, directions = np.linalg.svd(vols - mean, full_matrices=False)
+        squares = singular**2
+    count = min(n_components, np.count_nonzero(squares > _LEAST_SD**2 * vols.size))
+    number = np.arange(1, count + 1)
+    share = squares[:count] / squares.sum()
+    components = pd.DataFrame(
+        {
+            "component": number,
+            "share": share,
+            "cumulative_share": share.cumsum(),
+            "rmse": np.sqrt([squares[used:].sum() / vols.size for used in number]),
+            "n_dates": n_dates,
+            "n_points": n_points,
+        }
+    )
+    signed = [each * np.sign(each[np.abs(each).argmax()]) for each in directions[:count]]
+    loadings = points.iloc[np.tile(np.arange(n_points), count)].reset_index(drop=True)
+    loadings.insert(0, "component", number.repeat(n_points))
+    loadings = loadings.assign(loading=np.ravel(signed), mean_iv=np.tile(mean, count))
+    return PrincipalComponents(components, loadings)
+
+
+def _sample(grid: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+    """The points in use, and their volatilities with a row for each date."""
+    if grid.duplicated(["date", *_POINT]).any():
+        raise ValueError("the grid repeats a point on a date; pass one symbol's and method's rows")
+    grid = grid[grid["days"].between(*_DAYS) & np.isfinite(grid["iv"].astype(float))]
+    quoted = grid[~grid["is_extrapolated"].astype(bool)].groupby(_POINT).size()
+    points = quoted.index[quoted >= _LEAST_QUOTED_SHARE * grid["date"].nunique()]
+    vols = grid.pivot(index="date", columns=_POINT, values="iv").reindex(columns=points).dropna()
+    return points.to_frame(index=False), vols.to_numpy(dtype=np.float64)

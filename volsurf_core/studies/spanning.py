@@ -1,0 +1,91 @@
+"""Skewness spanning: how much of a stock's implied skewness the index's explains.
+
+Source: Ulrich, Zimmer and Merbecks (2023), 5.5.2, after Bakshi, Kapadia and Madan (2003), table 6.
+For each stock and method, over dates, SKEW_stock = intercept + slope·SKEW_index + error.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.arrays import Floats
+
+_MAX_TAU = 30 / 365
+_STATISTICS = (
+    *("intercept", "slope", "t_intercept", "t_slope"),
+    *("t_intercept_nw", "t_slope_nw", "r_squared"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpanningSettings:
+    """The regressions of stocks' skewness on the index's."""
+
+    index: str | None = None
+    """The index's symbol; by default, the one with most observations."""
+    min_observations: int = 10
+    """The fewest dates that give a stock a regression."""
+
+    def __post_init__(self) -> None:
+        if self.min_observations < 3:
+            raise ValueError(f"min_observations must be at least 3, not {self.min_observations}")
+
+
+def spanning_observations(moments: pd.DataFrame, asset_classes: Mapping[str, str]) -> pd.DataFrame:
+    """One date's and method's observations: a row for each stock and each index.
+
+    A stock gives its longest expiry under 30 days with a known skewness. The index is linear in
+    τ between its own expiries, and gives no row outside them. The columns are `symbol`,
+    `index_symbol`, `tau` (years), `skewness` and `index_skewness`.
+    """
+    known = moments.loc[moments["skewness"].notna(), ["symbol", "tau", "skewness"]]
+    known = known.astype({"symbol": "str", "tau": "float64", "skewness": "float64"})
+    known = known.sort_values(["symbol", "tau"])
+    asset_class = known["symbol"].map(dict(asset_classes))
+    stocks = known[(asset_class == "stock") & (known["tau"] < _MAX_TAU)]
+    stocks = stocks.drop_duplicates("symbol", keep="last")
+
+    blocks = [stocks.iloc[:0].assign(index_symbol="", index_skewness=np.nan)]
+    for name, index in known[asset_class == "index"].groupby("symbol"):
+        skewness = np.interp(stocks["tau"], index["tau"], index["skewness"], np.nan, np.nan)
+        blocks.append(stocks.assign(index_symbol=name, index_skewness=skewness))
+    table = pd.concat(blocks).dropna().sort_values(["symbol", "index_symbol"], ignore_index=True)
+    return table[["symbol", "index_symbol", "tau", "skewness", "index_skewness"]]
+
+
+def spanning_regressions(observations: pd.DataFrame, settings: SpanningSettings) -> pd.DataFrame:
+    """The regressions, from `spanning_observations` of all dates with `date` and `method` added.
+
+    The columns are `symbol`, `method`, `index_symbol`, `n`, `intercept`, `slope`, `r_squared`,
+    the plain `t_intercept` and `t_slope`, and Newey and West's `t_intercept_nw` and `t_slope_nw`,
+    with ⌊4·(n/100)^(2/9)⌋ lags. A stock with too few dates has no row; where either skewness
+    never moves, the statistics are NaN.
+    """
+    usable = observations[np.isfinite(observations["skewness"] + observations["index_skewness"])]
+    index = settings.index or min(usable["index_symbol"].mode(), default="")
+    usable = usable[usable["index_symbol"] == index].sort_values("date", kind="stable")
+    x, y = (usable[name].to_numpy(np.float64) for name in ("index_skewness", "skewness"))
+    rows = [
+        (symbol, method, index, len(dates), *_regress(x[dates], y[dates]))
+        for (symbol, method), dates in sorted(usable.groupby(["symbol", "method"]).indices.items())
+        if len(dates) >= settings.min_observations
+    ]
+    types = {"symbol": "str", "method": "str", "index_symbol": "str", "n": "int64"}
+    types |= dict.fromkeys(_STATISTICS, "float64")
+    return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def _regress(x: Floats, y: Floats) -> Floats:
+    # statsmodels takes a second to import, which each date's observations need not pay.
+    from statsmodels.regression.linear_model import OLS
+
+    if min(x.std(), y.std()) <= 1e-6:
+        return np.full(len(_STATISTICS), np.nan)
+    lags = int(4 * (len(x) / 100) ** (2 / 9))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        plain = OLS(y, np.column_stack([np.ones_like(x), x])).fit()
+        robust = plain.get_robustcov_results("HAC", maxlags=lags)
+        statistics = np.array([*plain.params, *plain.tvalues, *robust.tvalues, plain.rsquared])
+    return np.where(np.isfinite(statistics), statistics, np.nan)
