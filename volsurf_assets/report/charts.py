@@ -1,0 +1,173 @@
+"""The kinds of chart that the report draws, as plotly's plain dictionaries.
+
+A report holds a thousand figures, and plotly's own objects take too long to build for that.
+A trace's `meta` names its method, which lets the page hide a method everywhere at once.
+"""
+
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from volsurf_assets.report.style import GREY, GRID, Style
+from volsurf_core.arrays import Floats
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+HEIGHT = 330
+_MAX_MARKED_DATES = 40
+_XY = "%{x}<br>%{y:.4~g}"
+
+
+def label(text: object) -> str:
+    """Text that plotly shows as it is, and does not take for markup."""
+    return html.escape(str(text), quote=False).replace("$", "&#36;")
+
+
+def numbers(values: ArrayLike, digits: int = 5) -> list[float | None]:
+    """Values for JSON: as short as a picture allows, and null where they are not finite."""
+    array = np.asarray(values, dtype=np.float64)
+    pairs = zip(array.tolist(), np.isfinite(array).tolist(), strict=True)
+    return [float(f"{value:.{digits}g}") if is_finite else None for value, is_finite in pairs]
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **more}
+
+
+def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> Figure:
+    return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": HEIGHT, **more}}
+
+
+def curve(name: str, style: Style, x: Sequence[Any], y: ArrayLike, mode: str = "lines") -> Trace:
+    """One method's line, or its markers."""
+    trace = {"type": "scatter", "mode": mode, "name": label(name), "meta": name}
+    return trace | {
+        "x": x,
+        "y": numbers(y),
+        "line": style.line,
+        "marker": style.dot(5),
+    }
+
+
+def frame(values: ArrayLike, reach: float = 1.0) -> list[float] | None:
+    """An axis range for a row of values from each method, which no wild method can flatten.
+
+    At each point the method of middle size is taken as sane. The range holds what lies near the
+    sane values: within `reach` times their span or their size. None if nothing is known.
+    """
+    values = np.atleast_2d(np.asarray(values, dtype=np.float64))
+    values = np.where(np.isfinite(values), values, np.nan)
+    n_known = np.count_nonzero(~np.isnan(values), axis=0)
+    by_size = np.take_along_axis(values, np.argsort(np.abs(values), axis=0), axis=0)
+    sane = by_size[(n_known - 1) // 2, np.arange(len(n_known))][n_known > 0]
+    if not len(sane):
+        return None
+    margin = reach * max(np.ptp(sane), np.median(np.abs(sane)))
+    return padded(values[(values >= sane.min() - margin) & (values <= sane.max() + margin)])
+
+
+def padded(values: Floats, share: float = 0.06) -> list[float]:
+    """The range of some values, with a margin."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = share * max(high - low, 0.02 * abs(high)) or 1.0
+    return [low - margin, high + margin]
+
+
+def noting_overflow(chart: Figure, values: Mapping[str, ArrayLike], along: str = "yaxis") -> Figure:
+    """The chart, naming in a corner the methods that run off its axis."""
+    low, high = chart["layout"][along]["range"] or (-np.inf, np.inf)
+    names = [
+        label(name)
+        for name, each in values.items()
+        if np.any(np.less(each, low) | np.greater(each, high))
+    ]
+    if names:
+        who = ", ".join(names) if len(names) <= 3 else f"{len(names)} methods"
+        note = {"text": f"Runs off the axis: {who}", "font": {"size": 11, "color": GREY}}
+        place = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "showarrow": False}
+        chart["layout"]["annotations"] = [note | place | {"bgcolor": "rgba(255,255,255,0.85)"}]
+    return chart
+
+
+def date_axis(dates: Sequence[Any]) -> dict[str, Any]:
+    """Plotly would mark the hours between a few dates."""
+    if (dates[-1] - dates[0]).days > 7:
+        return {"type": "date", "hoverformat": "%Y-%m-%d"}
+    return {"type": "date", "dtick": 86_400_000, "tickformat": "%b %-d<br>%Y"}
+
+
+def time_series(table: pd.DataFrame, styles: Mapping[str, Style], title: str) -> Figure | None:
+    """A line for each column of a table by date. None without two dates."""
+    if len(table) < 2:
+        return None
+    dates = list(map(str, table.index))
+    mode = "lines+markers" if len(dates) <= _MAX_MARKED_DATES else "lines"
+    values = {name: table[name].to_numpy() for name in styles if name in table}
+    traces = [curve(name, styles[name], dates, each, mode) for name, each in values.items()]
+    y = axis(title, range=frame(list(values.values())))
+    return noting_overflow(figure(traces, date_axis(table.index), y), values)
+
+
+def box(name: str, colour: str, positions: Sequence[float], quantiles: ArrayLike) -> Trace:
+    """Horizontal boxes, from a row of the 5, 25, 50, 75 and 95% quantiles for each."""
+    parts = ("lowerfence", "q1", "median", "q3", "upperfence")
+    return {
+        "type": "box",
+        "orientation": "h",
+        "name": label(name),
+        "y": list(positions),
+        **dict(zip(parts, map(numbers, np.transpose(quantiles)), strict=True)),
+        "line": {"color": colour, "width": 1.4},
+        "width": 0.7,
+        "hoverinfo": "x",
+        "showlegend": False,
+    }
+
+
+def row_axis(names: Sequence[str], positions: Sequence[float], n_rows: int) -> dict[str, Any]:
+    """An axis of named rows, the first on top."""
+    ticks = {"tickvals": list(positions), "ticktext": [label(name) for name in names]}
+    return ticks | {"range": [n_rows - 0.3, -0.7], "showgrid": False, "zeroline": False}
+
+
+def method_boxes(
+    quantiles: Mapping[str, Floats], styles: Mapping[str, Style], title: str
+) -> Figure:
+    """A box for each method, in a row that bears its name."""
+    names = [name for name in styles if name in quantiles]
+    traces = [
+        box(name, styles[name].colour, [row], [quantiles[name]]) | {"meta": name}
+        for row, name in enumerate(names)
+    ]
+    x = axis(title, range=frame(list(quantiles.values())))
+    y = row_axis(names, range(len(names)), len(names))
+    return noting_overflow(figure(traces, x, y, height=rows_height(len(names))), quantiles, "xaxis")
+
+
+def rows_height(n_rows: int) -> int:
+    return 90 + max(22 * n_rows, min(36 * n_rows, 200))
+
+
+def stacked(
+    panels: Mapping[str, Trace], x: dict[str, Any], y: dict[str, Any], row_height: int
+) -> Figure:
+    """One small named chart above another, on a shared horizontal axis."""
+    n = len(panels)
+    layout: dict[str, Any] = {"height": 76 + row_height * n, "showlegend": False, "annotations": []}
+    traces = []
+    for row, (name, trace) in enumerate(panels.items()):
+        suffix = str(row + 1) if row else ""
+        bottom, top = (n - row - 1) / n, (n - row - 24 / row_height) / n
+        traces.append(trace | {"yaxis": f"y{suffix}", "hovertemplate": f"{_XY}<extra></extra>"})
+        layout[f"yaxis{suffix}"] = y | {"domain": [bottom, top], "nticks": 3, "gridcolor": GRID}
+        layout["xaxis"] = x | {"anchor": f"y{suffix}"}
+        layout["annotations"].append(
+            {"text": label(name), "xref": "paper", "yref": "paper", "x": 0, "y": top}
+            | {"xanchor": "left", "yanchor": "bottom", "showarrow": False}
+        )
+    return {"data": traces, "layout": layout}

@@ -1,0 +1,119 @@
+"""Methods side by side, on the dates that they share."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from volsurf_assets.report.scope import Scope
+from volsurf_assets.report.wording import counted, listed
+from volsurf_core.validation import summary
+
+PROTOCOLS = {"kfold": "Ten folds", "loo": "Leave one out"}
+HORIZON_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The methods that can be compared, and the dates on which all of them have results."""
+
+    methods: Sequence[str]
+    dates: Sequence[dt.date]
+    left_out: Sequence[str]
+    n_dates: int
+    """The dates on which any method has results."""
+
+    @classmethod
+    def of(cls, coverage: pd.DataFrame) -> "Overlap":
+        """From rows of `method`, `date` and whatever else must agree, such as a count of quotes.
+
+        A method is left out if it would cut the comparison to under half the widest one's dates.
+        """
+        keys = ["date", *coverage.columns.difference(["method", "date"])]
+        covered = {
+            method: set(rows[keys].itertuples(index=False, name=None))
+            for method, rows in coverage.groupby("method")
+        }
+        widest = shared = max(covered.values(), key=len, default=set())
+        methods = []
+        for method in sorted(covered, key=lambda each: -len(covered[each] & widest)):
+            if 2 * len(shared & covered[method]) >= len(widest):
+                methods.append(method)
+                shared = shared & covered[method]
+        left_out = sorted(covered.keys() - methods)
+        return cls(methods, sorted(key[0] for key in shared), left_out, coverage["date"].nunique())
+
+    @property
+    def note(self) -> str:
+        """What the comparison lost by keeping to shared dates, if anything."""
+        sentences = []
+        if len(self.dates) < self.n_dates:
+            sentences.append(
+                f"Compared on {len(self.dates):,} of {counted(self.n_dates, 'date')}: "
+                "those that the methods share."
+            )
+        if self.left_out:
+            sentences.append(
+                f"Left out for sharing too few dates with the others: {listed(self.left_out)}. "
+                "Run the missing dates, or narrow the report with `--from` and `--to`."
+            )
+        return " ".join(sentences)
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Cross-validation errors, as sql/report/errors.sql gives them."""
+
+    rows: pd.DataFrame
+    overlaps: Mapping[str, Overlap]
+    """For each protocol that has results, the most general first."""
+
+    def asset_classes(self, protocol: str) -> list[str]:
+        """`all` and its parts; or the only part."""
+        names = sorted(set(self.rows["asset_class"][self.rows["protocol"] == protocol]))
+        return names if len(names) > 2 else names[1:]
+
+    def by(self, dimension: str, protocol: str, asset_class: str) -> pd.DataFrame:
+        keys = self.rows[["dimension", "protocol", "asset_class"]]
+        return self.rows[(keys == [dimension, protocol, asset_class]).all(axis=1)]
+
+    def ranking(self, protocol: str, asset_class: str) -> pd.DataFrame:
+        """The methods, best first. Those without one prediction come last."""
+        return self.by("all", protocol, asset_class).sort_values(["rmse", "method"])
+
+
+def compare_errors(scope: Scope) -> Errors:
+    coverage = scope.query("error_coverage").set_index("protocol")
+    overlaps = {
+        protocol: Overlap.of(coverage.loc[[protocol]])
+        for protocol in PROTOCOLS
+        if protocol in coverage.index
+    }
+    compared = [
+        (protocol, method, date)
+        for protocol, overlap in overlaps.items()
+        for method in overlap.methods
+        for date in overlap.dates
+    ]
+    if not compared:
+        return Errors(pd.DataFrame(), {})
+    columns = ["protocol", "method", "date"]
+    scope.connection.register("compared", pd.DataFrame(compared, columns=columns))
+    scope.query(
+        "partials_of_symbols" if scope.chosen else "partials_of_all",
+        short_days=summary.SHORT_DAYS,
+        long_days=summary.LONG_DAYS,
+        center=list(summary.CENTER),
+        bin_ratio=summary.HISTOGRAM_RATIO,
+    )
+    rows = scope.query("errors")
+    scored = set(rows["protocol"])
+    return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})
+
+
+def compare_moments(scope: Scope) -> Overlap:
+    """Also makes the temporary table `month_moments`, which holds what is compared."""
+    overlap = Overlap.of(scope.query("moment_coverage", days=HORIZON_DAYS))
+    scope.query("month_moments", days=HORIZON_DAYS, methods=overlap.methods, dates=overlap.dates)
+    return overlap

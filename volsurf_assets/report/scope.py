@@ -1,0 +1,134 @@
+"""The symbols and dates that a report covers, and the queries over them."""
+
+import datetime as dt
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.report.style import Style, method_styles
+from volsurf_assets.report.wording import counted, listed
+from volsurf_assets.warehouse.views import read_sql
+from volsurf_core.market.symbols import normalise_symbol
+
+MAX_SYMBOLS = 16
+_MAX_SYMBOL_METHODS = 80
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One snapshot of the warehouse, narrowed. Its temporary table `days` lists what is left."""
+
+    connection: DuckDBPyConnection
+    chosen: tuple[str, ...]
+    """The symbols that were asked for; none stands for all."""
+    first: dt.date
+    last: dt.date
+
+    @classmethod
+    def of(
+        cls,
+        connection: DuckDBPyConnection,
+        symbols: Sequence[str],
+        first: dt.date | None,
+        last: dt.date | None,
+    ) -> Self:
+        """The scope of a request, which must select something unless it asks for everything."""
+        if first and last and first > last:
+            raise VolsurfError(f"--from {first} is after --to {last}; swap them")
+        chosen = tuple(dict.fromkeys(map(normalise_symbol, symbols)))
+        scope = cls(connection, chosen, first or dt.date.min, last or dt.date.max)
+        scope.query("days")
+        absent = [each for each in chosen if each not in scope.symbols.index]
+        if absent or ((first or last) and not scope.dates):
+            raise VolsurfError(scope._why_empty(absent[0] if absent else None))
+        return scope
+
+    def query(self, name: str, **parameters: Any) -> pd.DataFrame:
+        """Run a file of sql/report, which may also use the parameters that state the scope."""
+        sql = read_sql(f"report/{name}.sql")
+        parameters |= {
+            "first": self.first,
+            "last": self.last,
+            "symbols": list(self.chosen),
+            "every_symbol": not self.chosen,
+        }
+        used = {key: parameters[key] for key in re.findall(r"\$(\w+)", sql)}
+        return self.connection.execute(sql, used).df(date_as_object=True)
+
+    @cached_property
+    def dates(self) -> list[dt.date]:
+        rows = self.connection.execute("select distinct date from days order by date").fetchall()
+        return [date for (date,) in rows]
+
+    @cached_property
+    def symbols(self) -> pd.DataFrame:
+        """Each symbol's `asset_class` and `n_quotes`: indices first, then the most quoted."""
+        return self.query("symbols").set_index("symbol")
+
+    @cached_property
+    def styles(self) -> Mapping[str, Style]:
+        """How each method of these dates is drawn, in the order in which they are listed."""
+        is_present = dict(self.query("methods").to_numpy())
+        return {name: each for name, each in method_styles(is_present).items() if is_present[name]}
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The symbols that are drawn one by one: fewer, the more methods there are."""
+        limit = int(np.clip(_MAX_SYMBOL_METHODS // max(len(self.styles), 1), 2, MAX_SYMBOLS))
+        indices = self.symbols.index[self.symbols["asset_class"] == "index"]
+        stocks = list(self.symbols.index.difference(indices, sort=False))
+        kept = list(indices[: max(limit - len(stocks), limit // 2)])
+        return kept + evenly(stocks[::-1], limit - len(kept))[::-1]
+
+    @property
+    def sample_note(self) -> str:
+        if len(self.sample) == len(self.symbols):
+            return ""
+        return (
+            f"Sampled: {len(self.sample)} of {len(self.symbols):,} symbols, from the most quoted "
+            "to the least; `--symbol` picks others."
+        )
+
+    @property
+    def description(self) -> str:
+        if not self.dates:
+            return "No quotes yet"
+        names = self.symbols.index
+        return " · ".join(
+            [
+                listed(names) if len(names) <= 5 else counted(len(names), "symbol"),
+                " to ".join(map(str, evenly(self.dates, 2))),
+                counted(len(self.dates), "date"),
+                counted(self.symbols["n_quotes"].sum(), "quote"),
+                counted(len(self.styles), "method"),
+            ]
+        )
+
+    def _why_empty(self, symbol: str | None) -> str:
+        extent = self.query("extent").set_index("symbol")
+        if extent.empty:
+            return "this home has no quotes yet; load some with `volsurf run PATH`"
+        if symbol is not None and symbol not in extent.index:
+            near = get_close_matches(symbol, extent.index, n=5, cutoff=0)
+            return f"there are no quotes of {symbol!r}; the nearest symbols are {listed(near)}"
+        rows = extent if symbol is None else extent.loc[[symbol]]
+        return (
+            f"{symbol or 'this home'} has no quotes within --from and --to; "
+            f"its dates run from {rows['first'].min()} to {rows['last'].max()}"
+        )
+
+
+def evenly(items: Sequence[_Item], limit: int) -> list[_Item]:
+    """At most so many items, evenly spaced and in order. The last is always among them."""
+    positions = np.linspace(len(items) - 1, 0, min(limit, len(items))).round().astype(int)
+    return [items[position] for position in positions[::-1]]

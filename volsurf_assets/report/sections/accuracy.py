@@ -1,0 +1,144 @@
+"""How well each method predicts held-out quotes, and the arbitrage that it admits."""
+
+import numpy as np
+import pandas as pd
+
+from volsurf_assets.report import charts
+from volsurf_assets.report.charts import Figure
+from volsurf_assets.report.comparison import PROTOCOLS, Errors, Overlap
+from volsurf_assets.report.page import Block, Card, Method, Section, Table
+from volsurf_assets.report.scope import Scope
+from volsurf_assets.report.style import GRID
+from volsurf_assets.report.wording import ASSET_CLASSES, UNKNOWN, percent, points
+from volsurf_assets.settings import MARKET
+from volsurf_core.validation.summary import CENTER, LONG_DAYS, SHORT_DAYS
+
+_MENUS = ("Protocol", "Quotes")
+_NEEDS = "cross-validation errors; `volsurf run` computes them"
+_QUANTILES = ["q05", "q25", "q50", "q75", "q95"]
+_MAX_SECTORS = 12
+_SMALLEST_DRAWN = 1e-4  # In vol points. An exact prediction has no place on a log scale.
+_BUCKETS = {
+    "maturity": {
+        "short": f"Under {SHORT_DAYS} days",
+        "medium": f"{SHORT_DAYS} to {LONG_DAYS}",
+        "long": f"Over {LONG_DAYS}",
+    },
+    "moneyness": {
+        "left": f"Under {CENTER[0]}",
+        "center": f"{CENTER[0]} to {CENTER[1]}",
+        "right": f"Over {CENTER[1]}",
+    },
+    "volume": {"low": "Low", "medium": "Medium", "high": "High"},
+}
+
+
+def accuracy_section(scope: Scope, errors: Errors) -> Section:
+    ranking = Card("Ranking", "By RMSE. Errors are in vol points.", _NEEDS, _MENUS, is_wide=True)
+    boxes = {
+        dimension: Card(f"Errors by {dimension}", caption, needs, _MENUS)
+        for dimension, caption, needs in (
+            ("maturity", "Days to expiry.", _NEEDS),
+            ("moneyness", "Strike over forward.", _NEEDS),
+            (
+                "volume",
+                "A stock's option volume, against that day's quartiles across all stocks.",
+                "errors on stocks whose quotes have a volume",
+            ),
+            (
+                "sector",
+                f"Stocks, in up to {_MAX_SECTORS} sectors with the most quotes.",
+                "errors on stocks, and a file with the columns `symbol` and `sector`",
+            ),
+        )
+    }
+    for protocol, overlap in errors.overlaps.items():
+        for asset_class in errors.asset_classes(protocol):
+            choices = PROTOCOLS[protocol], ASSET_CLASSES[asset_class]
+            ranking.add(_ranking(scope, errors.ranking(protocol, asset_class), overlap), *choices)
+            for dimension, card in boxes.items():
+                rows = errors.by(dimension, protocol, asset_class).dropna(subset="rmse")
+                card.add(_boxes(scope, rows, dimension) if len(rows) else None, *choices)
+    note = (
+        "Each quote is predicted by a fit without its strike. Protocols hold out different "
+        "shares of the quotes, so their errors do not compare. Boxes are quartiles of the absolute "
+        "error, whiskers reach 5% and 95%, and the marker is the RMSE."
+    )
+    blocks = [Block([ranking, *boxes.values()], notes=[note]), Block([_arbitrage_card(scope)])]
+    return Section("Accuracy", "Accuracy", [], blocks)
+
+
+def _ranking(scope: Scope, ranking: pd.DataFrame, overlap: Overlap) -> Table:
+    head = ["Method", "RMSE", "MAE", "Median", "95%", "Largest", "Inside the spread"]
+    rows = [
+        [
+            Method(row.method, scope.styles.get(row.method)),
+            *map(points, (row.rmse, row.mae, row.q50, row.q95, row.max_error)),
+            *(percent(row.inside_spread), f"{row.n:,}", f"{row.n_failed:,}"),
+        ]
+        for row in ranking.itertuples()
+    ]
+    return Table([*head, "Quotes", "Failed"], rows, overlap.note)
+
+
+def _boxes(scope: Scope, errors: pd.DataFrame, dimension: str) -> Figure:
+    """A group of boxes for each bucket, on a log scale that has room for every method."""
+    sizes = errors.groupby("bucket")["n"].sum()
+    names = _BUCKETS.get(dimension) or {each: each for each in sizes.nlargest(_MAX_SECTORS).index}
+    buckets = [each for each in names if each in sizes.index]
+    methods = [each for each in scope.styles if each in set(errors["method"])]
+    stride = len(methods) + 1
+    starts = dict(zip(buckets, range(0, stride * len(buckets), stride), strict=True))
+
+    traces = []
+    for offset, method in enumerate(methods):
+        rows = errors[(errors["method"] == method) & errors["bucket"].isin(buckets)]
+        positions = [starts[bucket] + offset for bucket in rows["bucket"]]
+        style = scope.styles[method]
+        values = np.maximum(100 * rows[[*_QUANTILES, "rmse"]].to_numpy(), _SMALLEST_DRAWN)
+        group = {"meta": method, "legendgroup": method}
+        rmse = charts.curve(method, style, charts.numbers(values[:, -1]), positions, "markers")
+        traces += [
+            charts.box(method, style.colour, positions, values[:, :-1]) | group,
+            rmse | group | {"hovertemplate": "RMSE %{x:.3~g}", "marker": style.dot(7)},
+        ]
+
+    n_rows = stride * len(buckets) - 1
+    middles = [start + (len(methods) - 1) / 2 for start in starts.values()]
+    rules = [
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": start - 1, "y1": start - 1}
+        | {"line": {"color": GRID, "width": 1}}
+        for start in list(starts.values())[1:]
+    ]
+    return charts.figure(
+        traces,
+        charts.axis("Absolute error (vol points, log scale)", type="log", dtick=1),
+        charts.row_axis([names[each] for each in buckets], middles, n_rows),
+        shapes=rules,
+        height=110 + max(10 * n_rows, min(24 * n_rows, 220)),
+    )
+
+
+def _arbitrage_card(scope: Scope) -> Card:
+    card = Card(
+        "Arbitrage",
+        "Butterflies and calendar spreads at the quoted contracts that would pay for certain. "
+        "Those of the market are bought at the ask and sold at the bid.",
+        "the table `arbitrage`; `volsurf run` computes it",
+    )
+    counts = scope.query("arbitrage_by_date")
+    overlap = Overlap.of(counts[["method", "date"]])
+    counts = counts[counts["date"].isin(overlap.dates)]
+    totals = counts.groupby(["method", "kind"])[["n_violations", "n_checks"]].sum()
+    rows = []
+    for method in (each for each in [MARKET, *scope.styles] if each in overlap.methods):
+        row: list[str | Method] = [
+            Method("the market" if method == MARKET else method, scope.styles.get(method))
+        ]
+        for kind in ("butterfly", "calendar"):
+            found, tested = totals.loc[method, kind] if (method, kind) in totals.index else (0, 0)
+            row += [f"{found:,} of {tested:,}", percent(found / tested) if tested else UNKNOWN]
+        rows.append(row)
+    head = ["Prices of", "Butterflies", "Share", "Calendars", "Share"]
+    card.add(Table(head, rows, overlap.note) if rows else None)
+    return card

@@ -1,0 +1,102 @@
+// Each card holds a view for every choice in its block's menus. One is shown at a time, and its
+// figure stays unparsed JSON until it comes near the screen.
+"use strict";
+
+const TEMPLATE = document.getElementById("template").textContent;
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  doubleClick: "reset",
+  modeBarButtons: [["toImage", "autoScale2d"]],
+  toImageButtonOptions: { filename: "volsurf", scale: 2 },
+};
+const MAX_LEGEND = 8;
+
+const hiddenMethods = new Set();
+const nearScreen = new Set();
+const stale = new Set(document.querySelectorAll(".card"));
+
+function draw(card) {
+  if (!stale.delete(card)) return;
+  const source = card.querySelector(".view.shown script");
+  let plot = card.querySelector(".plot");
+  if (!source) {
+    if (plot) Plotly.purge(plot);
+    plot?.remove();
+    return;
+  }
+  plot ??= Object.assign(document.createElement("div"), { className: "plot" });
+  source.after(plot);
+  const { data, layout } = JSON.parse(source.textContent);
+  const traces = data.filter((trace) => !hiddenMethods.has(trace.meta));
+  // The header names the methods too, so a legend that would crowd out its chart is dropped.
+  layout.showlegend ??= traces.filter((trace) => trace.showlegend !== false).length <= MAX_LEGEND;
+  layout.template = JSON.parse(TEMPLATE);
+  plot.style.height = `${layout.height}px`;
+  delete layout.height;
+  Plotly.react(plot, traces, layout, CONFIG);
+}
+
+function redraw(card) {
+  stale.add(card);
+  if (nearScreen.has(card)) draw(card);
+}
+
+// Offer what exists under the choices so far, and keep the present choice if it is among that.
+function fill(menu, options) {
+  const preferred = [menu.value, ...JSON.parse(menu.dataset.preferred)];
+  menu.replaceChildren(...options.map((option) => new Option(option, option)));
+  menu.value = preferred.find((option) => options.includes(option)) ?? options[0];
+  menu.parentElement.hidden = options.length === 0;
+}
+
+function choose(block) {
+  let views = [...block.querySelectorAll(".view")].map((element) => ({
+    element,
+    choices: JSON.parse(element.dataset.choices),
+  }));
+  for (const menu of block.querySelectorAll("select")) {
+    const offered = views.filter(({ choices }) => menu.name in choices);
+    fill(menu, [...new Set(offered.map(({ choices }) => choices[menu.name]))]);
+    views = views.filter(({ choices }) => (choices[menu.name] ?? menu.value) === menu.value);
+  }
+  for (const card of block.querySelectorAll(".card")) {
+    const before = card.querySelector(".view.shown");
+    const after = views.find(({ element }) => element.parentElement === card)?.element ?? null;
+    if (after === before) continue;
+    before?.classList.remove("shown");
+    after?.classList.add("shown");
+    redraw(card);
+  }
+}
+
+for (const block of document.querySelectorAll(".block")) {
+  choose(block);
+  block.addEventListener("change", () => choose(block));
+}
+
+// Charts not yet drawn keep their room, so that the page does not jump under a link to a section.
+for (const source of document.querySelectorAll(".view.shown script")) {
+  source.parentElement.style.minHeight = `${JSON.parse(source.textContent).layout.height}px`;
+}
+
+for (const button of document.querySelectorAll("#methods button")) {
+  button.addEventListener("click", () => {
+    const wasHidden = hiddenMethods.delete(button.value);
+    if (!wasHidden) hiddenMethods.add(button.value);
+    button.setAttribute("aria-pressed", wasHidden);
+    document.querySelectorAll(".card").forEach(redraw);
+  });
+}
+
+const observer = new IntersectionObserver(
+  (entries) => {
+    for (const { target, isIntersecting } of entries) {
+      nearScreen[isIntersecting ? "add" : "delete"](target);
+      if (isIntersecting) draw(target);
+    }
+  },
+  { rootMargin: "400px" },
+);
+stale.forEach((card) => observer.observe(card));
+addEventListener("beforeprint", () => stale.forEach(draw));

@@ -1,0 +1,78 @@
+"""How each method is drawn, and the look that all figures share."""
+
+from collections.abc import Iterable
+from itertools import count
+from typing import Any, NamedTuple
+
+from volsurf_core.methods.registry import method_names
+
+INK, GREY, PALE, GRID = "#1c2530", "#66727f", "#b4bdc7", "#e9edf1"
+FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
+
+# Okabe and Ito's palette, without its black, which is the market's, and its faint yellow.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+_PATTERNS = (
+    ("", "circle"),
+    ("7,3", "diamond"),
+    ("2,2", "square"),
+    ("9,3,2,3", "triangle-up"),
+    ("14,4", "x"),
+)
+_RESERVED = ("arbfree", "kernel_1d", "kernel_3d", "spline")
+
+
+class Style(NamedTuple):
+    colour: str
+    dashes: str = ""
+    """Lengths of line and gap in pixels, as in SVG; empty for a solid line."""
+    marker: str = "circle"
+
+    @property
+    def line(self) -> dict[str, Any]:
+        dash = ",".join(f"{each}px" for each in self.dashes.split(",")) if self.dashes else "solid"
+        return {"color": self.colour, "dash": dash}
+
+    def dot(self, size: int) -> dict[str, Any]:
+        return {"color": self.colour, "symbol": self.marker, "size": size}
+
+
+def method_styles(names: Iterable[str]) -> dict[str, Style]:
+    """A style of its own for each of up to 30 names. The default methods always keep theirs."""
+    names = list(names)
+    known = [name for name in dict.fromkeys([*_RESERVED, *method_names()]) if name in names]
+    slots = {name: slot for slot, name in enumerate(_RESERVED) if name in names}
+    free = (slot for slot in count() if slot not in slots.values())
+    styles = {}
+    for name in known + sorted(set(names) - set(known)):
+        pattern, colour = divmod(slots[name] if name in slots else next(free), len(_COLOURS))
+        styles[name] = Style(_COLOURS[colour], *_PATTERNS[pattern % len(_PATTERNS)])
+    return styles
+
+
+_AXIS = {
+    "automargin": True,
+    "gridcolor": GRID,
+    "linecolor": PALE,
+    "zerolinecolor": PALE,
+    "zerolinewidth": 1,
+    "exponentformat": "none",
+    "ticklabelstandoff": 4,
+    "title": {"standoff": 10, "font": {"size": 12, "color": GREY}},
+}
+_SCENE_AXIS = {"gridcolor": PALE, "zeroline": False, "nticks": 6, "tickfont": {"size": 11}}
+
+TEMPLATE = {
+    "layout": {
+        "font": {"family": FONT, "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hovermode": "closest",
+        "hoverlabel": {"namelength": -1},
+        "xaxis": _AXIS | {"showline": True},
+        "yaxis": _AXIS,
+        "scene": {"xaxis": _SCENE_AXIS, "yaxis": _SCENE_AXIS, "zaxis": _SCENE_AXIS},
+    },
+    "data": {"scatter": [{"line": {"width": 1.8}}]},
+}

@@ -1,0 +1,209 @@
+"""Pictures of one symbol's surfaces on one date. Each is None where there is nothing to draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from volsurf_assets.report.charts import (
+    Figure,
+    Trace,
+    axis,
+    curve,
+    figure,
+    frame,
+    noting_overflow,
+    numbers,
+    padded,
+)
+from volsurf_assets.report.style import GREY, INK, PALE, Style
+from volsurf_core.arrays import Floats
+from volsurf_core.market.chain import Chain
+from volsurf_core.surface.surface import Surface
+
+_N_POINTS = 101
+_DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
+_VOLATILITY = "Implied volatility (% a year)"
+_DAY_TICKS = (1, 2, 3, 7, 14, 30, 60, 91, 182, 365, 730, 1825)
+
+
+@dataclass(frozen=True)
+class SurfaceCharts:
+    """Named surfaces, drawn together. Quotes are those that the surfaces were fitted to."""
+
+    surfaces: Mapping[str, Surface]
+    styles: Mapping[str, Style]
+
+    def smile(self, tau: float, quotes: Chain | None) -> Figure | None:
+        """Each volatility against the strike, over the bids and asks of that expiry."""
+        forward, deviation = self._scale(tau, quotes)
+        if np.isnan(deviation):
+            return None
+        ends = np.arcsinh(self._quoted_range(tau, quotes, deviation) / deviation)
+        strike = forward * np.exp(deviation * np.sinh(np.linspace(*padded(ends, 0.01), _N_POINTS)))
+        vols = {name: 100 * each.iv(strike, tau) for name, each in self.surfaces.items()}
+        traces, limits = self._curves(strike, vols), frame(list(vols.values()), reach=0.3)
+        if quotes is not None:
+            traces.insert(0, _market(quotes, np.zeros(len(quotes))))
+            # A few wide quotes may run off the axis, but no middle does.
+            sides = np.r_[quotes.iv_bid, quotes.iv_ask, quotes.iv]
+            limits = padded(100 * np.r_[quotes.iv, np.nanquantile(sides, [0.02, 0.98])], 0.1)
+        chart = figure(traces, axis("Strike"), axis(_VOLATILITY, range=limits))
+        return noting_overflow(_marking(forward, chart), vols)
+
+    def residuals(self, tau: float, quotes: Chain) -> Figure | None:
+        """Each volatility minus the market's, over the same bids and asks."""
+        errors = {
+            name: 100 * (each.iv(quotes.strike, tau) - quotes.iv)
+            for name, each in self.surfaces.items()
+        }
+        sizes = [np.nanquantile(np.abs(each), 0.95) for each in errors.values() if _known(each)]
+        if not sizes:
+            return None
+        spreads = np.nan_to_num(100 * (quotes.iv_ask - quotes.iv))
+        limit = max(1.5 * np.quantile(sizes, 0.5, method="lower"), np.quantile(spreads, 0.9), 0.05)
+        traces = [_market(quotes, quotes.iv), *self._curves(quotes.strike, errors, "markers")]
+        y = axis("Fitted − market (vol points)", range=[-1.2 * limit, 1.2 * limit])
+        chart = figure(traces, axis("Strike"), y)
+        return noting_overflow(_marking(quotes.forward[0], chart), errors)
+
+    def density(self, tau: float, quotes: Chain | None = None) -> Figure | None:
+        """Each risk-neutral density of the price at expiry."""
+        forward, deviation = self._scale(tau, quotes)
+        if np.isnan(deviation):
+            return None
+        low, high = forward * np.exp(deviation * np.array(_DEVIATIONS))
+        # At a high volatility the upper end would squeeze the body against the axis.
+        price = np.linspace(low, min(high, forward * (1 + 5 * deviation)), 2 * _N_POINTS)
+        densities = {name: each.density(price, tau) for name, each in self.surfaces.items()}
+        if not _known(list(densities.values())):
+            return None
+        y = axis("Probability per unit of price", range=frame(list(densities.values()), reach=0.5))
+        chart = figure(self._curves(price, densities), axis("Price at expiry"), y)
+        return noting_overflow(_marking(forward, chart), densities)
+
+    def term_structure(self, quotes: Chain) -> Figure | None:
+        """Each volatility at the forward, against maturity."""
+        smiles = list(quotes.smiles())
+        listed = np.array([smile.tau[0] for smile in smiles])
+        if len(listed) < 2:
+            return None
+        tau = np.union1d(listed, np.geomspace(listed[0], listed[-1], 40)[1:-1])
+        vols = {name: 100 * each.iv(each.forward(tau), tau) for name, each in self.surfaces.items()}
+        if not _known(list(vols.values())):
+            return None
+        market = [100 * np.interp(0, s.log_moneyness, s.iv, np.nan, np.nan) for s in smiles]
+        dots = {"type": "scatter", "mode": "markers", "name": "market"}
+        traces = [
+            *self._curves(365 * tau, vols),
+            dots
+            | {"x": numbers(365 * listed), "y": numbers(market)}
+            | {"marker": {"color": INK, "size": 5}},
+        ]
+        limits = frame(list(vols.values()), reach=0.5) or []
+        y = axis(_VOLATILITY, range=padded(np.r_[limits, market], 0.02))
+        return noting_overflow(figure(traces, _days_axis(listed), y), vols)
+
+    def surface(self, name: str) -> Figure | None:
+        """One surface in three dimensions, over about the strikes that were quoted."""
+        surface = self.surfaces[name]
+        listed = surface.expiries[~np.isnan(surface.lowest_quoted)]
+        if len(listed) < 2:
+            return None
+        tau = np.geomspace(listed[0], listed[-1], 20)
+        deviation = np.array([self._scale(each, None)[1] for each in tau])
+        if not _known(deviation):
+            return None
+        ends = np.nanmedian(surface.quoted_range(tau) / deviation, axis=1)
+        steps = np.linspace(np.clip(ends[0], -3, -0.5), np.clip(ends[1], 0.5, 2), 25)
+        moneyness = np.exp(deviation[:, None] * steps)
+        vol = 100 * surface.iv(surface.forward(tau)[:, None] * moneyness, tau[:, None])
+        if not _known(vol):
+            return None
+        middle = abs(np.nanmedian(vol))
+        low, high = padded(np.clip(vol, 0, 4 * middle), 0.02)
+        mesh = {
+            "type": "surface",
+            "x": [numbers(row, 4) for row in moneyness],
+            "y": [numbers(np.full_like(steps, 365 * each), 4) for each in tau],
+            "z": [numbers(row, 4) for row in vol],
+            "colorscale": "Viridis",
+            "cmin": low,
+            "cmax": high,
+            "showscale": False,
+            "lighting": {"ambient": 0.9, "diffuse": 0.3},
+            "hovertemplate": "K/F %{x:.3f}<br>%{y:.1f} days<br>%{z:.2f}%<extra></extra>",
+        }
+        scene = {
+            "xaxis": axis("Strike / forward"),
+            "yaxis": axis("Days to expiry"),
+            "zaxis": axis("Volatility (%)", range=[low, high]),
+            "aspectratio": {"x": 1.15, "y": 1.15, "z": 0.7},
+            "camera": {"eye": {"x": 1.15, "y": -1.55, "z": 0.75}, "center": {"z": -0.18}},
+        }
+        margin = {"l": 0, "r": 0, "t": 0, "b": 0}
+        return {"data": [mesh], "layout": {"scene": scene, "margin": margin, "height": 400}}
+
+    def _curves(self, x: Floats, values: Mapping[str, Floats], mode: str = "lines") -> list[Trace]:
+        points = numbers(x, 6)
+        traces = [
+            curve(name, self.styles[name], points, each, mode)
+            for name, each in values.items()
+            if _known(each)
+        ]
+        return [trace | {"zorder": -position} for position, trace in enumerate(traces)]
+
+    def _scale(self, tau: float, quotes: Chain | None) -> tuple[float, float]:
+        """The forward, and the at-the-money standard deviation of the log return; NaN if unknown."""
+        if quotes is not None:
+            return quotes.forward[0], np.interp(0, quotes.log_moneyness, quotes.iv) * tau**0.5
+        points = [(s.forward(tau), s.iv(s.forward(tau), tau)) for s in self.surfaces.values()]
+        known = [(forward, vol * tau**0.5) for forward, vol in points if vol > 0]
+        return tuple(np.quantile(known, 0.5, 0, method="lower")) if known else (np.nan, np.nan)
+
+    def _quoted_range(self, tau: float, quotes: Chain | None, deviation: float) -> Floats:
+        """The log-moneyness of the quotes, or of those that the surfaces were fitted to."""
+        if quotes is None:
+            quoted = np.ravel([s.quoted_range(np.array([tau])) for s in self.surfaces.values()])
+        else:
+            quoted = quotes.log_moneyness
+        if not _known(quoted):
+            return deviation * np.array(_DEVIATIONS)
+        return np.array([min(np.nanmin(quoted), -deviation), max(np.nanmax(quoted), deviation)])
+
+
+def _known(values: Floats | list[Floats]) -> bool:
+    return bool(np.isfinite(values).any())
+
+
+def _market(quotes: Chain, origin: Floats) -> Trace:
+    """A dot at each middle, and a bar from the bid's volatility to the ask's."""
+    bars = {
+        "array": numbers(100 * np.nan_to_num(quotes.iv_ask - quotes.iv), 3),
+        "arrayminus": numbers(100 * np.nan_to_num(quotes.iv - quotes.iv_bid), 3),
+    }
+    is_dense = len(quotes) > 80
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "bid–ask",
+        "x": numbers(quotes.strike, 7),
+        "y": numbers(100 * (quotes.iv - origin)),
+        "marker": {"color": GREY, "size": 3 if is_dense else 4},
+        "error_y": bars | {"color": PALE, "thickness": 1.5 if is_dense else 4, "width": 0},
+        "zorder": -100,
+    }
+
+
+def _marking(forward: float, chart: Figure) -> Figure:
+    """The chart with a line at the forward."""
+    line = {"type": "line", "x0": forward, "x1": forward, "yref": "paper", "y0": 0, "y1": 1}
+    chart["layout"]["shapes"] = [line | {"line": {"color": GREY, "width": 1, "dash": "dot"}}]
+    chart["layout"]["xaxis"]["title"]["text"] += f" (dotted: the forward, {forward:,.6g})"
+    return chart
+
+
+def _days_axis(tau: Floats) -> dict[str, object]:
+    if tau[-1] < 20 * tau[0]:
+        return axis("Days to expiry")
+    return axis("Days to expiry (log scale)", type="log", tickvals=_DAY_TICKS)

@@ -1,0 +1,43 @@
+"""Numbers and lists as the report's sentences print them."""
+
+import math
+from collections.abc import Iterable
+
+UNKNOWN = "–"
+ASSET_CLASSES = {"all": "Indices and stocks", "index": "Indices", "stock": "Stocks"}
+
+
+def counted(n: int, noun: str) -> str:
+    """`1 date`, `2,500 dates`."""
+    return f"{n:,} {noun}" + "s" * (n != 1)
+
+
+def listed(names: Iterable[str]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, and with a real minus sign."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if 1000 <= abs(value) < 1e7:
+        text = f"{value:,.0f}"
+    else:
+        text = f"{value:#.{digits}g}".removesuffix(".") if value else "0"
+    return text.replace("-", "−")
+
+
+def points(volatility: float) -> str:
+    """A decimal volatility, or a difference of two, in percentage points."""
+    return number(100 * volatility)
+
+
+def percent(share: float) -> str:
+    """A share, which rounds to 0% or to 100% only if it is so."""
+    if math.isnan(share):
+        return UNKNOWN
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
