@@ -1,0 +1,92 @@
+-- cv_summary, from one method's cv_partials over all dates.
+-- The dates are merged first, so that the cube of buckets is taken over few rows.
+with cells as (
+    select
+        protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector, is_edge,
+        sum(n) as n, sum(n_failed) as n_failed, sum(sum_error) as sum_error,
+        sum(sum_abs_error) as sum_abs_error, sum(sum_squared_error) as sum_squared_error,
+        max(max_error) as max_error,
+        sum(n_with_spread) as n_with_spread, sum(n_inside_spread) as n_inside_spread
+    from cv_partials
+    group by all
+),
+
+bins as (
+    select * exclude (n), sum(n) as n
+    from (
+        select
+            protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector,
+            is_edge, unnest(bin_errors) as error, unnest(bin_counts) as n
+        from cv_partials
+    )
+    group by all
+),
+
+-- Each cell counts towards its own buckets and towards the totals. A NULL bucket, such as the
+-- sector of an index, counts towards the totals alone.
+memberships as (
+    select
+        cells.*,
+        {
+            protocol: protocol, asset_class: a.name, maturity_bucket: t.name,
+            moneyness_bucket: m.name, volume_bucket: v.name, sector: s.name, scope: e.name
+        } as bucket,
+        dense_rank() over (order by bucket) as bucket_id
+    from cells,
+        unnest(list_distinct([asset_class, 'all'])) as a (name),
+        unnest(list_distinct([maturity_bucket, 'all'])) as t (name),
+        unnest(list_distinct([moneyness_bucket, 'all'])) as m (name),
+        unnest(list_distinct([volume_bucket, 'all'])) as v (name),
+        unnest(list_distinct([sector, 'all'])) as s (name),
+        unnest(if(is_edge, ['all'], ['all', 'interior'])) as e (name)
+),
+
+distribution as (
+    select
+        bucket_id, error,
+        sum(sum(bins.n)) over (partition by bucket_id order by error)
+            / sum(sum(bins.n)) over (partition by bucket_id) as share
+    from bins
+    join memberships as m
+        on m.protocol = bins.protocol and m.asset_class = bins.asset_class
+        and m.maturity_bucket = bins.maturity_bucket and m.moneyness_bucket = bins.moneyness_bucket
+        and m.volume_bucket is not distinct from bins.volume_bucket
+        and m.sector is not distinct from bins.sector and m.is_edge = bins.is_edge
+    group by bucket_id, error
+),
+
+quantiles as (
+    select
+        bucket_id,
+        min(error) filter (share >= 0.05) as q05,
+        min(error) filter (share >= 0.25) as q25,
+        min(error) filter (share >= 0.50) as q50,
+        min(error) filter (share >= 0.75) as q75,
+        min(error) filter (share >= 0.95) as q95
+    from distribution
+    group by bucket_id
+),
+
+totals as (
+    select
+        bucket_id, bucket,
+        sum(n)::bigint as n,
+        sum(n_failed)::bigint as n_failed,
+        nullif(sum(n - n_failed), 0) as n_predicted,
+        sum(sum_error) / n_predicted as bias,
+        sum(sum_abs_error) / n_predicted as mae,
+        sqrt(sum(sum_squared_error) / n_predicted) as rmse,
+        max(max_error) as max_error,
+        sum(n_inside_spread) / nullif(sum(n_with_spread), 0) as inside_spread
+    from memberships
+    group by bucket_id, bucket
+)
+
+select
+    unnest(bucket), n, n_failed, rmse, mae, bias, max_error, inside_spread,
+    if(n_predicted > 1, sqrt(greatest(rmse ** 2 - bias ** 2, 0) * n_predicted / (n_predicted - 1)), null)
+        as sd,
+    least(columns('^q\d\d$'), max_error) as '\0'
+from totals
+left join quantiles using (bucket_id)
+order by bucket_id

@@ -1,0 +1,142 @@
+"""The pipeline through Dagster's own API, as the UI and the daemon use it."""
+
+import shutil
+import socket
+import subprocess
+import time
+
+import dagster as dg
+import pytest
+import requests
+
+from tests.driving import DATES, VOLSURF, run, scalar
+from volsurf_assets import VolsurfError, Warehouse
+from volsurf_assets.home import Home
+from volsurf_assets.orchestration.build import build_definitions
+from volsurf_assets.orchestration.instance import open_instance
+from volsurf_assets.settings import load_settings
+
+BACKFILL = """
+mutation ($params: LaunchBackfillParams!) {
+  launchPartitionBackfill(backfillParams: $params) {
+    ... on LaunchBackfillSuccess { backfillId }
+    ... on Error { message }
+  }
+}"""
+
+
+def definitions(home):
+    return build_definitions(Home.open(home), load_settings(Home.open(home)))
+
+
+def launch(home, first, last, assets=None):
+    with open_instance(Home.open(home)) as instance:
+        return definitions(home).resolve_job_def("pipeline").execute_in_process(
+            instance=instance,
+            asset_selection=assets and [dg.AssetKey(name) for name in assets],
+            run_config={"resources": {"executor": {"config": {"workers": 1}}}},
+            tags={
+                "dagster/asset_partition_range_start": first,
+                "dagster/asset_partition_range_end": last,
+            },
+        )
+
+
+def until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (answer := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    return answer
+
+
+def test_each_enabled_method_has_an_asset_and_every_asset_is_described(empty):
+    (empty / "volsurf.toml").write_text(
+        'methods = ["svi", "wide"]\n[presets.wide]\nbase = "kernel_1d"\nbandwidth = 2'
+    )
+    dg.Definitions.validate_loadable(loaded := definitions(empty))
+    specs = {spec.key.to_user_string(): spec for spec in loaded.resolve_all_asset_specs()}
+    assert {"surface_svi", "surface_wide"} == {
+        dep.asset_key.to_user_string() for dep in specs["surface_grid"].deps
+    }
+    assert all(spec.description for spec in specs.values())
+    assert specs["clean_quotes"].metadata["dagster/column_schema"].columns[0].name == "date"
+
+
+def test_partitions_stay_sorted_and_keep_their_status(empty, data):
+    for date in (DATES[2], DATES[0], DATES[1]):
+        run(empty, data / f"quotes_{date}.csv", select=["raw_quotes"])
+    with open_instance(Home.open(empty)) as instance:
+        assert instance.get_dynamic_partitions("dates") == DATES[:3]
+        assert instance.get_materialized_partitions(dg.AssetKey("raw_quotes")) == set(DATES[:3])
+
+
+def test_a_ranged_run_publishes_its_dates_with_metadata_and_checks(empty, data):
+    run(empty, data, select=["source_files"])
+    result = launch(empty, DATES[1], DATES[2])
+    dates = Warehouse(empty).sql("select distinct date::text as d from moments order by 1")["d"]
+    assert dates.tolist() == DATES[1:3]
+    errors = {
+        each.partition: each.metadata["loo rmse"].value
+        for each in result.asset_materializations_for_node("cross_validation")
+    }
+    rmse = "select sqrt(avg((iv - predicted_iv) ** 2)) from cv_errors where protocol = 'loo'"
+    assert errors[DATES[1]] == pytest.approx(scalar(empty, f"{rmse} and date = '{DATES[1]}'"))
+    checks = {each.check_name: each.passed for each in result.get_asset_check_evaluations()}
+    assert checks["every_quote_is_accounted_for"]
+
+
+def test_an_assumed_rate_fails_its_check_and_warns(empty, data, tmp_path, caplog):
+    stocks = (data / f"quotes_{DATES[0]}.csv").read_text().splitlines()
+    (file := tmp_path / "stocks.csv").write_text("\n".join(s for s in stocks if "SIMX" not in s))
+    run(empty, file, select=["rates"])
+    assert "flat rate" in caplog.text
+    [check] = launch(empty, DATES[0], DATES[0], ["rates"]).get_asset_check_evaluations()
+    assert not check.passed
+
+
+def test_a_reversed_range_is_an_error(home):
+    with pytest.raises(dg.Failure, match="reversed"):
+        launch(home, DATES[2], DATES[0], ["rates"])
+
+
+def test_an_asset_without_its_inputs_says_so(empty, data):
+    run(empty, data, select=["source_files"])
+    with pytest.raises(VolsurfError, match="materialize its upstream"):
+        launch(empty, DATES[0], DATES[0], ["clean_quotes"])
+
+
+def test_the_ui_runs_a_backfill_and_picks_up_a_dropped_file(empty, data):
+    run(empty, *(data / f"quotes_{date}.csv" for date in DATES[:3]), select=["source_files"])
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    params = {
+        "partitionNames": DATES[:2],
+        "assetSelection": [{"path": [name]} for name in ("raw_quotes", "raw_trades", "rates")],
+    }
+
+    def launch_backfill():
+        try:
+            reply = requests.post(
+                f"http://127.0.0.1:{port}/graphql",
+                json={"query": BACKFILL, "variables": {"params": params}},
+                timeout=60,
+            )
+        except requests.ConnectionError:
+            return None
+        return reply.json()["data"]["launchPartitionBackfill"]
+
+    def n_dates(table):
+        return scalar(empty, f"select count(distinct date) from {table}")
+
+    with subprocess.Popen([*VOLSURF, "ui", "--home", empty, "--port", str(port)]) as server:
+        try:
+            backfill = until(launch_backfill)["backfillId"]
+            with open_instance(Home.open(empty)) as instance:
+                until(lambda: instance.get_backfill(backfill).status.value == "COMPLETED_SUCCESS")
+            assert n_dates("rates") == 2
+            shutil.copy(data / f"quotes_{DATES[3]}.csv", empty / "inbox")
+            until(lambda: n_dates("moments") == 4)
+        finally:
+            server.terminate()
+    assert server.returncode == 0

@@ -1,0 +1,35 @@
+"""The `volsurf` command. Each command imports what it needs, so that the quick ones stay quick."""
+
+import logging
+import sqlite3
+import sys
+
+import duckdb
+
+from volsurf_assets.cli.commands import app
+from volsurf_assets.cli.terminal import MessageHandler, say
+from volsurf_assets.errors import VolsurfError
+
+
+def main() -> None:
+    """A user's mistake, or a fault of the machine, gives one message and a non-zero exit."""
+    logger = logging.getLogger("volsurf_assets")
+    logger.addHandler(MessageHandler())
+    logger.propagate = False
+    try:
+        app()
+    except (VolsurfError, duckdb.Error) as error:
+        say(f"error: {error}", "red")
+        sys.exit(1)
+    except Exception as error:
+        if (cause := _storage_fault(error)) is None:
+            raise
+        say(f"error: {cause}. Nothing stored is lost; mend this and run again.", "red")
+        sys.exit(1)
+
+
+def _storage_fault(error: BaseException | None) -> BaseException | None:
+    """A full disk or a missing permission, which Dagster may have wrapped in its own error."""
+    while error is not None and not isinstance(error, OSError | sqlite3.OperationalError):
+        error = error.__cause__ or error.__context__
+    return error

@@ -1,0 +1,159 @@
+"""`volsurf run` and `volsurf ingest`."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rich import progress as bars
+
+from volsurf_assets.assets import ASSETS, SOURCE_ASSET, SURFACE_ASSET, with_upstream
+from volsurf_assets.cli.status import left_behind, problems
+from volsurf_assets.cli.terminal import messages, say
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home
+from volsurf_assets.ingest import find_files
+from volsurf_assets.pipeline.asset import Asset
+from volsurf_assets.pipeline.executor import Executor
+from volsurf_assets.pipeline.session import Progress, Session, open_session
+from volsurf_assets.pipeline.sources import source_name
+from volsurf_assets.settings import Settings, load_settings
+from volsurf_assets.warehouse.manifest import Source
+
+log = logging.getLogger(__name__)
+
+_NOTES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: Sequence[Path] = ()
+    hints: Mapping[str, str | float] = field(default_factory=dict)
+    first: str | None = None
+    last: str | None = None
+    methods: Sequence[str] = ()
+    select: Sequence[str] = ()
+    workers: int | None = None
+    force: bool = False
+
+
+class Bars(Progress):
+    """A bar for the asset at work; without a terminal, a line when it starts."""
+
+    def __init__(self) -> None:
+        self.n_computed = 0
+        self.display = bars.Progress(
+            bars.TextColumn("{task.description:<28}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(elapsed_when_finished=True),
+            console=messages,
+            disable=not messages.is_terminal,
+        )
+
+    def start(self, name: str, total: int) -> None:
+        self._task = self.display.add_task(name, total=total)
+        if not messages.is_terminal:
+            say(f"{name}: {total:,} to do")
+
+    def advance(self) -> None:
+        self.n_computed += 1
+        self.display.advance(self._task)
+
+
+def carry_out(home: Home, request: Request) -> int:
+    """Ingest and compute through Dagster. Gives the exit status."""
+    started = time.monotonic()
+    settings = load_settings(home)
+    assets, methods = _selection(request, settings)
+    settings = settings.with_methods(methods)
+    files = _files(request.paths)
+    if request.first and request.last and request.first > request.last:
+        raise VolsurfError(f"--from {request.first} is after --to {request.last}")
+    execution, progress = settings.execution, Bars()
+    address = None if request.workers else execution.dask_address
+    with (
+        open_session(home, settings, progress, force=request.force) as session,
+        Executor(request.workers or execution.workers, address) as executor,
+    ):
+        from volsurf_assets.orchestration.instance import open_instance
+        from volsurf_assets.orchestration.runner import Runner
+
+        before = session.manifest.sources()
+        with progress.display, open_instance(home) as instance:
+            runner = Runner(session, executor, instance)
+            runner.ingest(
+                {"paths": [str(path.absolute()) for path in request.paths], **request.hints}
+            )
+            n_failed = _report_files(session, before, [*files, *find_files([home.inbox])])
+            progress.n_computed = 0
+            dates = _dates(session, request)
+            runner.update(assets, dates)
+        for problem in problems(session.manifest, assets, settings.methods):
+            log.warning(problem)
+        for message in left_behind(session.holdings(), settings):
+            log.warning(message)
+    if not (dates or before or files or n_failed):
+        say(f"There is no data yet: name a file, or drop one in {home.inbox}")
+    done = (
+        f"Computed {progress.n_computed:,} results" if progress.n_computed else "Nothing to compute"
+    )
+    say(f"{done} for {len(dates):,} dates, in {time.monotonic() - started:.1f} s.")
+    return 1 if n_failed else 0
+
+
+def _selection(request: Request, settings: Settings) -> tuple[list[Asset], Sequence[str]]:
+    """The assets to run, and their methods. `surface_svi` stands for `surface` with `svi`."""
+    names, surfaces = set(), []
+    for name in request.select:
+        if found := {a.name for a in ASSETS if name in (a.name, *(t.name for t in a.writes))}:
+            names |= found
+        elif name.startswith(prefix := f"{SURFACE_ASSET.name}_"):
+            names.add(SURFACE_ASSET.name)
+            surfaces.append(name.removeprefix(prefix))
+        elif name != SOURCE_ASSET:
+            known = ", ".join([SOURCE_ASSET, *(asset.name for asset in ASSETS)])
+            raise VolsurfError(f"--select {name}: there is no such asset; choose from {known}")
+    methods = list(dict.fromkeys([*request.methods, *surfaces])) or settings.methods
+    return with_upstream(names) if request.select else ASSETS, methods
+
+
+def _files(paths: Sequence[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        if not path.exists():
+            raise VolsurfError(f"{path}: there is no such file or folder")
+        if not (found := find_files([path])):
+            raise VolsurfError(f"{path}: this folder holds no data files")
+        files += found
+    return files
+
+
+def _dates(session: Session, request: Request) -> list[str]:
+    loaded = session.manifest.dates()
+    dates = [day for day in loaded if (request.first or day) <= day <= (request.last or day)]
+    if loaded and not dates:
+        raise VolsurfError(
+            f"no date in that range has data, which runs {loaded[0]} to {loaded[-1]}"
+        )
+    return dates
+
+
+def _report_files(session: Session, before: Mapping[str, Source], files: Sequence[Path]) -> int:
+    """Say what was assumed in new files and what could not be read. Gives the number of failures."""
+    after = session.manifest.sources()
+    names = dict.fromkeys(source_name(session.home, path) for path in files)
+    offered = [after[name] for name in names if name in after]
+    new = [s for s in offered if s.status == "ok" and s != before.get(s.source)]
+    notes = [f"{source.source}: {source.message}" for source in new if source.message]
+    for note in notes[:_NOTES_SHOWN]:
+        say(note)
+    if len(notes) > _NOTES_SHOWN:
+        say(f"The table source_files has such notes on {len(notes) - _NOTES_SHOWN:,} more files.")
+    if n_unreadable := sum(source.n_unreadable for source in new):
+        log.warning(f"{n_unreadable:,} rows could not be read; see the table unreadable_rows")
+    failed = [source for source in offered if source.status == "failed"]
+    for source in failed:
+        say(f"error: {source.message}", "red")
+    return len(failed)

@@ -1,0 +1,8 @@
+"""The Dagster entry point, for the home at $VOLSURF_HOME, else ./volsurf_home."""
+
+from volsurf_assets.home import Home
+from volsurf_assets.orchestration.build import build_definitions
+from volsurf_assets.settings import load_settings
+
+_home = Home.open(create=True)
+defs = build_definitions(_home, load_settings(_home))

@@ -1,0 +1,144 @@
+"""A user's home: the one folder that holds settings, data and the Dagster instance."""
+
+import logging
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from volsurf_assets.errors import VolsurfError
+
+FORMAT_VERSION = 1
+HOME_VARIABLE = "VOLSURF_HOME"
+DEFAULT_HOME = "volsurf_home"
+
+_SETTINGS_TEMPLATE = """\
+# Every setting has a default. They are listed in docs/settings.md; for example:
+#
+# methods = ["arbfree", "kernel_1d", "svi"]
+#
+# [rates]
+# flat_rate = 0.04
+"""
+
+
+@dataclass(frozen=True)
+class Home:
+    """The paths of a home. Nothing stored in it depends on where it is, but for its views."""
+
+    root: Path
+
+    @classmethod
+    def locate(cls, path: str | Path | None = None) -> "Home":
+        """The home at `path`, else at $VOLSURF_HOME, else ./volsurf_home. It need not exist."""
+        folder = Path(path or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME)
+        return cls(folder.expanduser().resolve())
+
+    @classmethod
+    def open(cls, path: str | Path | None = None, *, create: bool = False) -> "Home":
+        """That home, ready for use. An empty folder becomes one."""
+        home = cls.locate(path)
+        if home.root.exists() and not home.root.is_dir():
+            raise VolsurfError(f"{home.root} is a file; a home is a folder")
+        if not (create or home.root.is_dir()):
+            raise VolsurfError(
+                f"there is no home at {home.root}; name yours with --home, "
+                "or make one with `volsurf run PATH` or `volsurf demo`"
+            )
+        if not home._format_file.exists():
+            home._set_up()
+        home._check_format()
+        return home
+
+    @property
+    def settings_file(self) -> Path:
+        return self.root / "volsurf.toml"
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def database(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    @property
+    def store(self) -> Path:
+        """The folder of the Parquet files and their manifest."""
+        return self.root / "store"
+
+    @property
+    def dagster(self) -> Path:
+        return self.root / "dagster"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def _format_file(self) -> Path:
+        return self.root / "format_version"
+
+    @contextmanager
+    def lock(self, purpose: str = "write") -> Iterator[None]:
+        """A re-entrant lock that the operating system releases if its holder dies."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.store / f"{purpose}.lock", is_singleton=True)
+        try:
+            held = lock.acquire(timeout=2)
+        except Timeout:
+            logging.getLogger(__name__).warning("another run is using this home; waiting for it")
+            held = lock.acquire()
+        with held:
+            yield
+
+    def scratch(self) -> tempfile.TemporaryDirectory[str]:
+        """A temporary folder on the home's own disk, for what does not fit in memory."""
+        return tempfile.TemporaryDirectory(prefix="scratch-", dir=self.store)
+
+    def _set_up(self) -> None:
+        self.inbox.mkdir(parents=True, exist_ok=True)
+        self.store.mkdir(exist_ok=True)
+        if not self.settings_file.exists():
+            write_text(self.settings_file, _SETTINGS_TEMPLATE)
+        write_text(self._format_file, f"{FORMAT_VERSION}\n")
+
+    def _check_format(self) -> None:
+        found = self._format_file.read_text(errors="replace").strip()
+        if not found.isdecimal():
+            raise VolsurfError(f"{self._format_file} should hold a number, such as 1")
+        if int(found) > FORMAT_VERSION:
+            raise VolsurfError(
+                f"{self.root} has format {found}, from a newer volsurf; this one reads "
+                f"format {FORMAT_VERSION}. Upgrade volsurf to open it."
+            )
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A temporary path that becomes `target` in one step if the block succeeds."""
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with temporary.open("r+b") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(target: Path, text: str) -> None:
+    """Write a file so that no reader sees a part of it."""
+    with replacing(target) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def bundled(folder: str) -> Path:
+    """`sql` or `dagster_home`: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    inside = package / "bundled" / folder
+    return inside if inside.is_dir() else package.parent / folder

@@ -1,0 +1,53 @@
+"""The Dagster instance inside a home."""
+
+import shutil
+from pathlib import Path
+
+import dagster as dg
+from dagster._core.instance.ref import InstanceRef
+
+from volsurf_assets.home import Home, bundled
+from volsurf_assets.orchestration.jobs import UNFINISHED
+
+# Dagster's capture of a step's output would take over the terminal, and with it the progress bars.
+_NO_CAPTURE = {
+    "compute_logs": {
+        "module": "dagster._core.storage.noop_compute_log_manager",
+        "class": "NoOpComputeLogManager",
+    }
+}
+FROM_COMMAND_LINE = {"volsurf/trigger": "command line"}
+
+
+def open_instance(home: Home) -> dg.DagsterInstance:
+    """The home's instance, which is made on first use."""
+    with home.lock("instance"):
+        if not (home.dagster / "dagster.yaml").exists():
+            _create(home)
+    return _open(home.dagster)
+
+
+def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:
+    """A killed command leaves its run unfinished, which would block the UI's queue for good.
+
+    Call it while holding the home's write lock, when no command can be running.
+    """
+    for run in instance.get_runs(dg.RunsFilter(tags=FROM_COMMAND_LINE, statuses=UNFINISHED)):
+        instance.report_run_failed(run, "Its process ended before it did.")
+
+
+def _create(home: Home) -> None:
+    """Built aside and renamed, since Dagster cannot open databases that it only half made."""
+    with home.scratch() as scratch:
+        draft = Path(scratch) / "dagster"
+        draft.mkdir()
+        shutil.copyfile(bundled("dagster_home") / "dagster.yaml", draft / "dagster.yaml")
+        _open(draft).dispose()
+        if home.dagster.exists():
+            shutil.copyfile(draft / "dagster.yaml", home.dagster / "dagster.yaml")
+        else:
+            draft.rename(home.dagster)
+
+
+def _open(folder: Path) -> dg.DagsterInstance:
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=_NO_CAPTURE))

@@ -1,0 +1,60 @@
+"""What an asset's page in the Dagster UI shows."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+import pyarrow.parquet as pq
+
+from volsurf_assets.home import Home
+from volsurf_assets.warehouse.manifest import Manifest
+from volsurf_assets.warehouse.table import Table
+
+_PREVIEW_ROWS = 8
+_PREVIEW_WIDTH = 80
+
+
+def schema_metadata(tables: Sequence[Table]) -> dict[str, Any]:
+    """The columns of an asset's first table, and of the others under their own names."""
+    schemas = [
+        dg.TableSchema([dg.TableColumn(c.name, c.type, c.description) for c in table.columns])
+        for table in tables
+    ]
+    others = {table.name: schema for table, schema in zip(tables[1:], schemas[1:], strict=True)}
+    return {"dagster/table_name": tables[0].name, "dagster/column_schema": schemas[0], **others}
+
+
+def figures_by_date(
+    manifest: Manifest, tables: Sequence[Table], methods: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """Row counts and metrics. They are numbers, so the UI plots them across partitions."""
+    figures: dict[str, dict[str, Any]] = {}
+    for method in methods:
+        for table in tables:
+            name = "rows" if table is tables[0] else f"{table.name} rows"
+            for date, result in manifest.results(table.name, method).items():
+                entry = figures.setdefault(date, {})
+                entry[name] = entry.get(name, 0) + result.n_rows
+        suffix = f" ({method})" if len(methods) > 1 else ""
+        for date, metrics in manifest.metrics(tables[0].name, method).items():
+            figures[date] |= {name + suffix: value for name, value in metrics.items()}
+    return figures
+
+
+def preview(home: Home, table: Table, path: str) -> dg.MarkdownMetadataValue:
+    """The first rows of a stored file."""
+    names = [column.name for column in table.columns if not column.type.endswith("[]")]
+    with pq.ParquetFile(home.store / path) as file:
+        rows = next(file.iter_batches(_PREVIEW_ROWS, columns=names)).to_pylist()
+    lines = [map(_cell, names), ["---"] * len(names), *(map(_cell, r.values()) for r in rows)]
+    return dg.MarkdownMetadataValue("\n".join(f"| {' | '.join(line)} |" for line in lines))
+
+
+def _cell(value: Any) -> str:
+    """Text that Markdown shows as it is."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(value.split())[:_PREVIEW_WIDTH])

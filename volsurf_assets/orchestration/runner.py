@@ -1,0 +1,71 @@
+"""Running the jobs in this process, as the command line does."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dagster as dg
+
+from volsurf_assets.assets import SOURCE_ASSET, SUMMARY_ASSETS, with_downstream
+from volsurf_assets.orchestration.assets import asset_keys
+from volsurf_assets.orchestration.build import build_definitions
+from volsurf_assets.orchestration.instance import FROM_COMMAND_LINE, fail_abandoned_runs
+from volsurf_assets.orchestration.jobs import INGEST, PIPELINE, SUMMARIES
+from volsurf_assets.orchestration.partitions import range_tags
+from volsurf_assets.pipeline.asset import Asset
+from volsurf_assets.pipeline.executor import Executor
+from volsurf_assets.pipeline.plan import stale_dates
+from volsurf_assets.pipeline.session import Session
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+class Runner:
+    """Launches as few runs as it takes, all on one session and one pool of workers."""
+
+    def __init__(self, session: Session, executor: Executor, instance: dg.DagsterInstance) -> None:
+        resources = {"warehouse": session, "executor": executor}
+        self._definitions = build_definitions(session.home, session.settings, resources)
+        self._session, self._instance = session, instance
+        fail_abandoned_runs(instance)
+
+    def ingest(self, config: Mapping[str, Any]) -> None:
+        """Read the inbox, and the paths of a `SourceConfig`."""
+        self._run(INGEST.name, config={"ops": {SOURCE_ASSET: {"config": dict(config)}}})
+
+    def update(self, assets: Sequence[Asset], dates: Sequence[str]) -> None:
+        """Bring these assets up to date on these dates."""
+        daily = [asset for asset in assets if asset.daily]
+        forced = self._session.force
+        # Computing a date can make a later one stale: its priors, or pricing ahead.
+        while stale := {a.name: set(dates) for a in daily} if forced else self._stale(daily, dates):
+            affected = [asset for asset in with_downstream(stale) if asset in daily]
+            for tags in range_tags(dates, set().union(*stale.values())):
+                self._run(PIPELINE.name, affected, tags=tags)
+            if forced:
+                break
+        summaries = [asset for asset in assets if asset in SUMMARY_ASSETS]
+        if summaries and (forced or self._stale(summaries, dates)):
+            self._run(SUMMARIES.name, summaries)
+
+    def _stale(self, assets: Sequence[Asset], dates: Sequence[str]) -> dict[str, set[str]]:
+        settings = self._session.settings
+        return stale_dates(self._session.holdings(), settings, assets, settings.methods, dates)
+
+    def _run(
+        self,
+        job: str,
+        assets: Sequence[Asset] = (),
+        tags: Mapping[str, str] | None = None,
+        config: Mapping[str, Any] | None = None,
+    ) -> None:
+        methods = self._session.settings.methods
+        keys = [dg.AssetKey(key) for asset in assets for key in asset_keys(asset, methods)]
+        try:
+            self._definitions.resolve_job_def(job).execute_in_process(
+                run_config={**_QUIET, **(config or {})},
+                instance=self._instance,
+                asset_selection=keys or None,
+                tags={**FROM_COMMAND_LINE, **(tags or {})},
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None

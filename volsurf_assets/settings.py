@@ -1,0 +1,180 @@
+"""`volsurf.toml`. Every setting has a default, and a key that is not one of them is an error."""
+
+import ast
+import dataclasses
+import difflib
+import inspect
+import re
+import textwrap
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
+from volsurf_core.market.samples import CleaningSettings
+from volsurf_core.market.forwards import ForwardSettings
+from volsurf_core.market.rates import RateSettings
+
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home
+from volsurf_assets.ingest import ReadSettings, UserLayout
+from volsurf_core.market.symbols import SymbolSettings
+from volsurf_core.methods.method import Method
+from volsurf_core.methods.registry import get_method, method_names
+from volsurf_core.studies.spanning import SpanningSettings
+from volsurf_core.studies.variance_premium import VariancePremiumSettings
+from volsurf_core.surface.moments import MomentSettings
+
+MARKET = "quotes"
+"""Stands in the `method` column for the market itself."""
+
+_STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class ValidationSettings:
+    protocols: tuple[Literal["kfold", "loo"], ...] = ("kfold", "loo")
+    """The protocols to run."""
+    brute_force: bool = False
+    """Run `loo` also for methods without a shortcut, at the cost of one fit for each quote."""
+
+
+@dataclass(frozen=True)
+class ComponentSettings:
+    symbols: tuple[str, ...] = ()
+    """The symbols whose surfaces are decomposed; if empty, every index."""
+
+
+@dataclass(frozen=True)
+class ExecutionSettings:
+    workers: Annotated[int, Field(ge=0)] = 0
+    """The number of worker processes; 0 is one for each core."""
+    dask_address: str | None = None
+    """A Dask scheduler, such as "tcp://10.0.0.5:8786", to use in place of local processes."""
+
+
+@dataclass(frozen=True)
+class StorageSettings:
+    grace_hours: Annotated[float, Field(ge=0)] = 24.0
+    """Hours for which a superseded file is kept, for clients that still read an older snapshot."""
+
+
+class Settings(BaseModel):
+    model_config = _STRICT
+
+    methods: tuple[str, ...] = Field(("arbfree", "kernel_1d", "kernel_3d", "spline"), min_length=1)
+    """The methods and presets that a run fits."""
+    presets: dict[str, dict[str, Any]] = {}
+    """Methods with settings of your own: `base` names the method, if the preset's name does not."""
+    symbols: dict[str, SymbolSettings] = {}
+    """A symbol's conventions, where they are not those of a US stock or index."""
+    layouts: dict[str, UserLayout] = {}
+    """Column mappings for files that are not recognised."""
+    rates: RateSettings = RateSettings()
+    forwards: ForwardSettings = ForwardSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+    moments: MomentSettings = MomentSettings()
+    cross_validation: ValidationSettings = ValidationSettings()
+    spanning: SpanningSettings = SpanningSettings()
+    variance_premium: VariancePremiumSettings = VariancePremiumSettings()
+    principal_components: ComponentSettings = ComponentSettings()
+    execution: ExecutionSettings = ExecutionSettings()
+    storage: StorageSettings = StorageSettings()
+
+    @property
+    def reading(self) -> ReadSettings:
+        return ReadSettings(layouts=self.layouts, symbols=self.symbols)
+
+    def method_names(self) -> list[str]:
+        """Every method and preset that could be enabled."""
+        return list(dict.fromkeys([*method_names(), *self.presets]))
+
+    def method(self, name: str) -> Method:
+        """The registered method of that name, or the preset."""
+        self._check_method(name)
+        changes = dict(self.presets.get(name, {}))
+        base = changes.pop("base", name)
+        if base not in method_names():
+            raise VolsurfError(
+                f"presets.{name} needs a base that is a method: {', '.join(method_names())}"
+            )
+        method = get_method(base)
+        if not changes:
+            return method
+        values = {each.name: getattr(method, each.name) for each in dataclasses.fields(method)}
+        schema: Any = create_model("Preset", __config__=_STRICT, preset=(type(method), ...))
+        try:
+            return schema(preset=values | changes).preset
+        except ValidationError as error:
+            raise VolsurfError(_explain(error, list(values), ("presets", name))) from None
+
+    def with_methods(self, names: Sequence[str]) -> Self:
+        for name in names:
+            self._check_method(name)
+        return self.model_copy(update={"methods": tuple(dict.fromkeys(names))})
+
+    def _check_method(self, name: str) -> None:
+        if name not in (known := self.method_names()):
+            raise VolsurfError(f"there is no method {name!r}; choose from {', '.join(known)}")
+
+
+def load_settings(home: Home) -> Settings:
+    """The home's settings, checked whole."""
+    path = home.settings_file
+    try:
+        text = path.read_text(encoding="utf-8-sig") if path.exists() else ""
+        settings = Settings.model_validate(tomllib.loads(text))
+        for name in settings.presets:
+            if name == MARKET or not re.fullmatch(r"[a-z][a-z0-9_]{0,59}", name):
+                raise VolsurfError(
+                    f"{name!r} cannot name a preset: use small letters, digits and _, "
+                    f"and not the word {MARKET}"
+                )
+            settings.method(name)
+        return settings.with_methods(settings.methods)
+    except ValidationError as error:
+        raise VolsurfError(f"{path}: {_explain(error, _keys(Settings))}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, VolsurfError) as error:
+        raise VolsurfError(f"{path}: {error}") from None
+
+
+def _explain(error: ValidationError, known: list[str], prefix: tuple[str, ...] = ()) -> str:
+    problems = []
+    for each in error.errors():
+        place = [*prefix, *map(str, each["loc"][bool(prefix) :])]
+        message = each["msg"].removeprefix("Value error, ")
+        if each["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+            near = difflib.get_close_matches(place[-1], set(known) - {place[-1]}, 1)
+            message = "there is no such setting" + (f"; did you mean {near[0]}?" if near else "")
+        problems.append(f"{'.'.join(place)}: {message}")
+    return "\n".join(problems)
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    schema = model.model_json_schema()
+    return [
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+    ]
+
+
+def method_summary(method: Method) -> str:
+    """The first paragraph of a method's manual."""
+    return " ".join((inspect.getdoc(method) or "").split("\n\n")[0].split())
+
+
+def field_descriptions(cls: type) -> dict[str, str]:
+    """The docstring under each field of a settings class; empty where there is none."""
+    descriptions: dict[str, str] = {}
+    for base in reversed(cls.__mro__):
+        descriptions |= dict.fromkeys(inspect.get_annotations(base), "")
+        try:
+            [definition] = ast.parse(textwrap.dedent(inspect.getsource(base))).body
+        except (OSError, TypeError):  # a built-in class, or one without source
+            continue
+        for statement, following in pairwise(getattr(definition, "body", [])):
+            match statement, following:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    descriptions[name] = " ".join(text.split())
+    return descriptions

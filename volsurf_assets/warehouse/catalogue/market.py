@@ -1,0 +1,124 @@
+"""The tables from source files to clean quotes."""
+
+from volsurf_assets.warehouse.catalogue import columns as c
+from volsurf_assets.warehouse.catalogue import ingested
+from volsurf_assets.warehouse.catalogue.columns import count, number, text
+from volsurf_assets.warehouse.table import Column, Table
+
+SOURCE_FILES = Table(
+    "source_files",
+    "Every file that was offered, as it was when last read.",
+    (
+        text("path", "The file; relative if it is inside the home."),
+        text("kind", "quotes, trades, closes, rates or sectors."),
+        text("layout", "The vendor layout that its header matched."),
+        text("status", "ok, failed or removed."),
+        text("message", "Why it failed, or what was assumed in reading it."),
+        count("n_rows", "Rows read."),
+        count("n_unreadable", "Rows that could not be read; they are in unreadable_rows."),
+    ),
+    daily=False,
+)
+
+UNREADABLE_ROWS = Table(
+    "unreadable_rows",
+    "The rows of source files that could not be read, up to 100,000 for a file.",
+    ingested.UNREADABLE_COLUMNS,
+    daily=False,
+)
+
+CLOSES = Table("closes", "The underlyings' daily closes.", ingested.CLOSE_COLUMNS, daily=False)
+
+YIELD_CURVES = Table(
+    "yield_curves",
+    "The curves that were ingested, as continuously compounded decimals.",
+    ingested.CURVE_COLUMNS,
+    daily=False,
+)
+
+SECTORS = Table("sectors", "Each stock's sector.", ingested.SECTOR_COLUMNS, daily=False)
+
+RAW_QUOTES = Table(
+    "raw_quotes",
+    "Every quote as read, with the terms of its contract filled in.",
+    (
+        *ingested.QUOTE_COLUMNS,
+        Column("expiry_time", "TIMESTAMP", "When it settles, in the market's time zone."),
+        c.CURRENCY,
+        c.ASSET_CLASS,
+    ),
+)
+
+RAW_TRADES = Table("raw_trades", "Every trade as read.", ingested.TRADE_COLUMNS)
+
+UNDERLYINGS = Table(
+    "underlyings",
+    "Each symbol's day, with the groups by which errors are summarised.",
+    (
+        *(c.DATE, c.SYMBOL, c.ASSET_CLASS, c.SECTOR),
+        count("n_quotes", "Raw quotes."),
+        c.VOLUME.meaning("Option contracts traded that day, over all strikes and expiries."),
+        c.VOLUME_BUCKET,
+    ),
+)
+
+RATES = Table(
+    "rates",
+    "The zero curve in use on each date. It is linear between these points, and flat beyond them.",
+    (
+        *(c.DATE, c.CURRENCY, c.TAU.meaning("The maturity, in years."), c.RATE),
+        text("source", "box (implied by index options), curve (yield_curves) or flat (a setting)."),
+    ),
+)
+
+FORWARDS = Table(
+    "forwards",
+    "The forward price and dividend yield of each expiry.",
+    (
+        *(c.DATE, c.SYMBOL, c.EXPIRY, c.SETTLEMENT, c.TAU, c.SPOT, c.RATE, c.DISCOUNT, c.FORWARD),
+        c.DIVIDEND_YIELD,
+        text("source", "The rule that gave the forward."),
+    ),
+)
+
+CLEAN_QUOTES = Table(
+    "clean_quotes",
+    "Every quote that has an implied volatility.",
+    (
+        *c.CONTRACT,
+        *(c.EXERCISE, c.TAU, c.SPOT, c.FORWARD, c.DISCOUNT, c.MONEYNESS, c.BID, c.ASK),
+        number("mid", "The middle of bid and ask, or else the settlement price."),
+        c.IV,
+        number("iv_bid", "The bid's implied volatility, annualised; NULL if it has none."),
+        number("iv_ask", "The ask's implied volatility, annualised; NULL if it has none."),
+        number("delta", "The Black-Scholes spot delta, or forward delta without a spot."),
+        number("vega", "The change of price for a unit of volatility, in the quote currency."),
+        *(c.IS_OTM, c.VOLUME, c.OPEN_INTEREST),
+    ),
+)
+
+REJECTED_QUOTES = Table(
+    "rejected_quotes",
+    "Every raw quote that is not in clean_quotes, with the reason.",
+    (
+        *c.CONTRACT,
+        *(c.ROOT, c.BID, c.ASK),
+        text(
+            "reason",
+            "The first that applies of bad_strike, adjusted_contract, duplicate, expired, no_bid, "
+            "crossed, no_forward, below_intrinsic, above_bound, no_iv and filtered.",
+        ),
+        c.SOURCE_FILE,
+    ),
+)
+
+TRADES = Table(
+    "trades",
+    "Every trade, with the forward known before it and its implied volatility.",
+    (
+        *c.CONTRACT,
+        *(c.EXERCISE, ingested.TRADE_TIME, c.TAU, c.SPOT, c.FORWARD, c.DISCOUNT, c.DIVIDEND_YIELD),
+        *(c.MONEYNESS, ingested.TRADE_PRICE, ingested.SIZE, c.IV, c.IS_OTM),
+        text("reason", "Why the trade has no implied volatility; NULL if it has one."),
+    ),
+)

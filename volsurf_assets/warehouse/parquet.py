@@ -1,0 +1,117 @@
+"""Immutable Parquet files with the exact types of the catalogue."""
+
+import hashlib
+import uuid
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from volsurf_assets.home import Home, replacing
+from volsurf_assets.warehouse.manifest import ALL_DATES, StoredFile
+from volsurf_assets.warehouse.table import Table
+
+_ARROW_TYPES = {
+    "BIGINT": pa.int64(),
+    "BOOLEAN": pa.bool_(),
+    "DATE": pa.date32(),
+    "DOUBLE": pa.float64(),
+    "TIMESTAMP": pa.timestamp("us"),
+    "VARCHAR": pa.string(),
+    "BIGINT[]": pa.list_(pa.int64()),
+    "DOUBLE[]": pa.list_(pa.float64()),
+}
+_ROW_GROUP_SIZE = 122_880  # DuckDB's own
+
+
+@cache
+def arrow_schema(table: Table) -> pa.Schema:
+    return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
+
+
+def conform(table: Table, frame: pd.DataFrame, constants: Mapping[str, Any]) -> pa.Table:
+    """The catalogue's columns and types, with NULL for every number that is not finite."""
+    schema = arrow_schema(table)
+    if frame.empty:
+        return schema.empty_table()
+    columns = [
+        pa.repeat(pa.scalar(constants[field.name], field.type), len(frame))
+        if field.name in constants
+        else _column(frame[field.name], field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _column(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:
+    if pa.types.is_list(arrow_type):
+        return pa.array(list(values), arrow_type)  # not from pandas: NaN in an array stays NaN
+    array = pa.array(values, from_pandas=True)
+    if array.null_count == len(array):
+        return pa.nulls(len(array), arrow_type)
+    array = array.cast(arrow_type)
+    if pa.types.is_floating(arrow_type) and pc.any(pc.is_inf(array)).as_py():
+        return pc.if_else(pc.is_inf(array), None, array)
+    return array
+
+
+def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
+    """Store rows under a name never used before. No rows need no file."""
+    if not rows.num_rows:
+        return StoredFile(None, "", 0)
+    buffer = pa.BufferOutputStream()
+    pq.write_table(
+        rows.combine_chunks(),
+        buffer,
+        compression="zstd",
+        row_group_size=_ROW_GROUP_SIZE,
+        use_dictionary=[f.name for f in rows.schema if not _is_computed_number(f)],
+        store_schema=False,
+    )
+    content = buffer.getvalue()
+    folder = "history" if date == ALL_DATES else f"date={date}"
+    path = f"{folder}/{label}.{uuid.uuid4().hex[:12]}.parquet"
+    (home.store / folder).mkdir(exist_ok=True)
+    with replacing(home.store / path) as temporary:
+        temporary.write_bytes(content)
+    return StoredFile(path, hashlib.sha256(content).hexdigest()[:32], rows.num_rows)
+
+
+_REPEATING = {"tau", "spot", "forward", "discount", "strike", "bid", "ask", "volume"}
+
+
+def _is_computed_number(field: pa.Field) -> bool:
+    """Such a column seldom repeats a value, so a dictionary would only cost time."""
+    return pa.types.is_floating(field.type) and field.name not in _REPEATING
+
+
+def read(
+    home: Home,
+    table: Table,
+    paths: Sequence[str],
+    columns: Sequence[str] | None = None,
+    filters: pc.Expression | None = None,
+) -> pa.Table:
+    """The rows of these files, one file after the other."""
+    schema = arrow_schema(table)
+    schema = pa.schema([schema.field(name) for name in columns or schema.names])
+    parts = [_read_file(home.store / path, schema, filters) for path in paths]
+    return pa.concat_tables(parts) if parts else schema.empty_table()
+
+
+def _read_file(path: Path, schema: pa.Schema, filters: pc.Expression | None) -> pa.Table:
+    if filters is not None:  # the dataset reader skips row groups, but is slower to start
+        return pq.read_table(path, schema=schema, filters=filters, partitioning=None)
+    with pq.ParquetFile(path) as file:
+        rows = file.read(schema.names, use_threads=False)
+    return rows.cast(schema)
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    """Rows as the core takes them: dates as datetime64, and NaN for NULL."""
+    return rows.to_pandas(date_as_object=False, use_threads=False)

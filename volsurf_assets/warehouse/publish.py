@@ -1,0 +1,190 @@
+"""Building `warehouse.duckdb` beside the one in use, and renaming it over.
+
+A process that holds a DuckDB file locks out writers, so the file that users query is never
+written to. The new one starts as a copy, which carries over whatever they created in it.
+"""
+
+import hashlib
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home, replacing
+from volsurf_assets.warehouse.catalogue import TABLES
+from volsurf_assets.warehouse.manifest import Manifest
+from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.views import definitions_in, leading_comment, literal, select_files
+
+log = logging.getLogger(__name__)
+
+_EDITION = "(edition)"
+
+
+def publish(home: Home) -> None:
+    """Make `warehouse.duckdb` show the current files; do nothing if it already does."""
+    with home.lock("publish"), Manifest(home) as manifest:
+        paths = manifest.paths_by_table()
+        scripts = {table.name: _view(home, table, paths.get(table.name, [])) for table in TABLES}
+        scripts |= _macros_and_views()
+        wanted = {name: _digest(script) for name, script in scripts.items()}
+        wanted[_EDITION] = _edition(home)
+        published = _published(home)
+        if published == wanted:
+            return
+        with replacing(home.database) as draft, _copy_of_database(home, draft) as connection:
+            for name, script in scripts.items():
+                if published.get(name) != wanted[name]:
+                    _create(connection, name, script)
+            rows = ", ".join(f"({literal(k)}, {literal(v)})" for k, v in wanted.items())
+            connection.execute(
+                "create schema if not exists volsurf; create or replace view volsurf.published as "
+                f"from (values {rows}) as published (name, digest)"
+            )
+            connection.execute("checkpoint warehouse")
+        _log_file(home.database).unlink(missing_ok=True)
+
+
+def is_usable(home: Home) -> bool:
+    """Whether the published file was made for this place, by this version of volsurf."""
+    return _published(home).get(_EDITION) == _edition(home)
+
+
+@contextmanager
+def snapshot(home: Home) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A read-only connection to what was last published, whoever else has the file open."""
+    with tempfile.TemporaryDirectory() as scratch, duckdb.connect() as connection:
+        connection.execute(f"set temp_directory = {literal(scratch)}")
+        try:
+            _attach(connection, home.database, read_only=True)
+        except (duckdb.IOException, duckdb.BinderException):  # a client has it open for writing
+            copy = Path(shutil.copy(home.database, scratch))
+            _attach(connection, copy, read_only=True)
+        yield connection
+
+
+def _attach(connection: duckdb.DuckDBPyConnection, path: Path, *, read_only: bool) -> None:
+    connection.execute(
+        f"attach {literal(str(path))} as warehouse (type duckdb, read_only {read_only}); "
+        "use warehouse"
+    )
+
+
+def _published(home: Home) -> dict[str, str]:
+    if not home.database.exists():
+        return {}
+    try:
+        with snapshot(home) as connection:
+            return dict(connection.execute("from volsurf.published").fetchall())
+    except (duckdb.CatalogException, duckdb.IOException, duckdb.SerializationException):
+        return {}
+
+
+def _edition(home: Home) -> str:
+    return _digest(repr((str(home.store), TABLES, _macros_and_views())))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:32]
+
+
+def _view(home: Home, table: Table, paths: list[str]) -> str:
+    statements = [
+        f"create or replace view {table.name} as {select_files(home, table, paths)}",
+        f"comment on view {table.name} is {literal(table.description)}",
+        *(
+            f'comment on column {table.name}."{column.name}" is {literal(column.description)}'
+            for column in table.columns
+        ),
+    ]
+    return ";\n".join(statements)
+
+
+def _macros_and_views() -> dict[str, str]:
+    return {
+        name: f"{sql}\n; comment on {kind} {name} is {literal(leading_comment(sql))}"
+        for folder, kind in (("views", "view"), ("macros", "macro table"))
+        for name, sql in definitions_in(folder).items()
+    }
+
+
+def _create(connection: duckdb.DuckDBPyConnection, name: str, script: str) -> None:
+    taken = connection.execute(
+        "from duckdb_tables() where schema_name = 'main' and lower(table_name) = " + literal(name)
+    ).fetchone()
+    if taken:
+        connection.execute(f"alter table {name} rename to {name}_of_user")
+        log.warning(f"warehouse.duckdb: volsurf needs the name {name}; yours is now {name}_of_user")
+    connection.execute(script)
+
+
+@contextmanager
+def _copy_of_database(home: Home, draft: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A writable copy of the published file, or an empty database if there is none to copy."""
+    try:
+        with duckdb.connect() as connection:
+            _keep_if_held(home)
+            for parts in ([home.database, _log_file(home.database)], [home.database], []):
+                if _attach_copy(connection, [part for part in parts if part.exists()], draft):
+                    break
+                if not parts:
+                    raise VolsurfError(f"cannot write a database in {home.root}; is the disk full?")
+                _set_aside(parts[-1], "cannot be read")
+            yield connection
+    finally:
+        _log_file(draft).unlink(missing_ok=True)
+
+
+def _attach_copy(connection: duckdb.DuckDBPyConnection, parts: list[Path], draft: Path) -> bool:
+    targets = (draft, _log_file(draft))
+    for target in targets:
+        target.unlink(missing_ok=True)
+    for part, target in zip(parts, targets, strict=False):
+        shutil.copyfile(part, target)
+    try:
+        _attach(connection, draft, read_only=False)
+    except (duckdb.IOException, duckdb.SerializationException):
+        return False
+    return True
+
+
+def _keep_if_held(home: Home) -> None:
+    """A client that holds the file for writing goes on writing to it after it is replaced."""
+    if home.database.exists() and _is_held(home.database):
+        _set_aside(home.database, "is open for writing in another program, which sees no new rows")
+    for kept in home.root.glob("kept.*.warehouse.duckdb"):
+        if kept.name == _kept_name(kept, "warehouse.duckdb") and not _is_held(kept):
+            kept.unlink()  # it was closed unchanged, so the published file has all that it had
+
+
+def _is_held(path: Path) -> bool:
+    with duckdb.connect() as connection:
+        try:
+            _attach(connection, path, read_only=True)
+        except (duckdb.IOException, duckdb.BinderException, duckdb.SerializationException):
+            return True
+    return False
+
+
+def _set_aside(path: Path, reason: str) -> None:
+    kept = path.with_name(_kept_name(path, path.name))
+    if not kept.exists():
+        try:
+            os.link(path, kept)
+        except OSError:  # a file system without hard links
+            shutil.copy2(path, kept)
+        log.warning(f"{path.name} {reason}; what it holds stays in {kept.name}")
+
+
+def _kept_name(path: Path, name: str) -> str:
+    return f"kept.{path.stat().st_mtime_ns}.{name}"
+
+
+def _log_file(database: Path) -> Path:
+    return database.with_name(database.name + ".wal")

@@ -1,0 +1,49 @@
+"""The SQL that presents stored files as tables, and the SQL files that ship with volsurf."""
+
+import glob
+from collections.abc import Sequence
+
+from volsurf_assets.home import Home, bundled
+from volsurf_assets.warehouse.table import Table
+
+
+def literal(text: str) -> str:
+    """Any text as a SQL string."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def select_files(home: Home, table: Table, paths: Sequence[str]) -> str:
+    """A query for exactly these files; with none, it has the table's columns and no rows."""
+    if not paths:
+        nulls = ", ".join(f'null::{column.type} as "{column.name}"' for column in table.columns)
+        return f"select {nulls} where false"
+    # One string and not a list of them, since DuckDB parses a long list on every open.
+    # Escaped, since it takes the brackets and stars in a path for a pattern.
+    folder, names = literal(glob.escape(home.store.as_posix()) + "/"), literal(" ".join(paths))
+    files = f"list_transform(string_split({names}, ' '), lambda name: {folder} || name)"
+    # The date in each folder's name lets a query for one date skip all other files. An equals
+    # sign in the home's own path would be taken for another such column.
+    by_folder = table.daily and "=" not in str(home.store)
+    columns = ", ".join(f'"{name}"' for name in table.column_names)
+    return f"select {columns} from read_parquet({files}, hive_partitioning = {by_folder})"
+
+
+def read_sql(name: str) -> str:
+    """The text of a file under sql/."""
+    return (bundled("sql") / name).read_text(encoding="utf-8")
+
+
+def definitions_in(folder: str) -> dict[str, str]:
+    """The .sql files of a folder under sql/, by name."""
+    files = sorted((bundled("sql") / folder).glob("*.sql"))
+    return {file.stem: file.read_text(encoding="utf-8") for file in files}
+
+
+def leading_comment(sql: str) -> str:
+    """The comment that a .sql file opens with, as one line."""
+    lines = []
+    for line in sql.splitlines():
+        if not line.startswith("--"):
+            break
+        lines.append(line.removeprefix("--").strip())
+    return " ".join(filter(None, lines))
