@@ -30,7 +30,14 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
     and `expiry_time`, the moment of settlement on the market's own clock.
     """
     codes, names = pd.factorize(quotes["symbol"])
-    markets = [conventions(name, symbols) for name in names]
+    exercise = _text(quotes, "exercise")
+    european, american = (
+        np.bincount(codes, exercise == style, len(names)) > 0 for style in ("european", "american")
+    )
+    markets = [
+        conventions(name, symbols, is_european)
+        for name, is_european in zip(names, european & ~american, strict=True)
+    ]
     given = [settings_of(name, symbols) for name in names]
 
     def usual(field: str) -> pd.Series:

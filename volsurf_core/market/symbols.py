@@ -21,7 +21,8 @@ class SymbolSettings:
     settlement: Settlement | None = None
     """Overrides the file. Usually PM, and AM for the monthly options of an index."""
     asset_class: AssetClass | None = None
-    """Usually stock. The European options of an index also give the interest rates."""
+    """Usually stock, and index if the options are European. An index gets a volatility index,
+    and its European options give the interest rates."""
     currency: str | None = None
     """Selects the rates curve. Usually USD."""
     timezone: str | None = None
@@ -75,6 +76,7 @@ class Conventions:
 
 
 _US_STOCK = Conventions()
+_OTHER_INDEX = Conventions("european", "PM", "index")
 _US_AM = Conventions("european", "AM", "index", close=time(16, 15))
 _US_PM = replace(_US_AM, settlement="PM")
 _EUREX = Conventions(
@@ -142,14 +144,21 @@ def is_adjusted(root: str) -> bool:
     return _ADJUSTED_ROOT.fullmatch(root.strip().upper()) is not None
 
 
-def conventions(symbol: str, overrides: Mapping[str, SymbolSettings]) -> Conventions:
-    """The user's settings for the symbol, else those of a known index, else of a US stock."""
-    usual = INDICES.get(symbol, _US_STOCK)
+def conventions(
+    symbol: str, overrides: Mapping[str, SymbolSettings], is_european: bool = False
+) -> Conventions:
+    """The user's settings for the symbol, else those of a known index, else of a US stock.
+
+    An unknown symbol is taken for an index if its options are European, and the reverse.
+    `is_european` is what its file says.
+    """
     given = settings_of(symbol, overrides)
+    if given.exercise is not None:
+        is_european = given.exercise == "european"
+    is_index = is_european or given.asset_class == "index"
+    usual = INDICES.get(symbol, _OTHER_INDEX if is_index else _US_STOCK)
     if given is _NO_SETTINGS:
         return usual
-    if given.asset_class == "index" and symbol not in INDICES:
-        usual = replace(usual, exercise="european")
     values = {field.name: getattr(given, field.name) for field in fields(given)}
     return replace(usual, **{name: value for name, value in values.items() if value is not None})
 

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.simulation import trading
 from volsurf_core.simulation.board import CLOSE, OPEN, Board
-from volsurf_core.simulation.dynamics import CURVE_MATURITIES, INDEX, History
+from volsurf_core.simulation.dynamics import CURVE_MATURITIES, History
 from volsurf_core.simulation.listing import MAX_EXPIRIES, trading_days
 
 Date = str | dt.date | np.datetime64
@@ -75,11 +74,6 @@ class SimulatedMarket:
     def dates(self) -> list[dt.date]:
         """The trading days with quotes, on the calendar of the New York Stock Exchange."""
         return self._sessions[_HISTORY_DAYS:][: self.n_dates].tolist()
-
-    @property
-    def symbol_settings(self) -> dict[str, SymbolSettings]:
-        """What the quotes do not say: that SIMX is an index."""
-        return {INDEX: SymbolSettings(asset_class="index")}
 
     def quotes(self, date: Date) -> pd.DataFrame:
         """The quotes at 16:00.
