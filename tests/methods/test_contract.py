@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.methods.sample_quotes import awkward_quotes, flat, make_quotes, priced, skewed
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import get_method, method_names
 from volsurf_core.surface.surface import Surface
 
@@ -129,7 +128,7 @@ def test_any_shortcut_equals_brute_force(method):
     for quotes in [QUOTES, thinning, *map(awkward_quotes, range(12))]:
         chain = Chain.from_frame(quotes)
         targets = np.arange(len(chain))[::-1]
-        expected = Method.leave_one_out(method, chain, targets)
+        expected = method.brute_force(chain, targets)
         assert_allclose(method.leave_one_out(chain, targets), expected, atol=1e-8, rtol=1e-8)
 
 

@@ -11,7 +11,6 @@ from scipy.special import softmax
 from tests.methods.sample_quotes import make_quotes
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.kernel_1d import KERNEL_1D, KERNEL_1D_2020, Kernel1D
-from volsurf_core.methods.method import Method
 
 UNREPAIRED_2020 = replace(KERNEL_1D_2020, repair=False)
 NO_TAILS = replace(UNREPAIRED_2020, tails="none")
@@ -82,7 +81,7 @@ def test_thin_expiry_is_interpolated_in_log_maturity():
 def test_shortcut_holds_for_other_settings(method):
     chain = Chain.from_frame(make_quotes(strikes=[2, 3, 6, 12], noise=0.05))
     targets = np.flatnonzero(chain.is_fitted)
-    expected = Method.leave_one_out(method, chain, targets)
+    expected = method.brute_force(chain, targets)
     assert_allclose(method.leave_one_out(chain, targets), expected, atol=1e-10)
 
 

@@ -10,7 +10,6 @@ from scipy.special import ndtr, softmax
 from tests.methods.sample_quotes import YIELD, make_quotes, priced
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.kernel_3d import KERNEL_3D, KERNEL_3D_2016, KERNEL_3D_PRINTED, Kernel3D
-from volsurf_core.methods.method import Method
 
 UNREPAIRED_2016 = replace(KERNEL_3D_2016, repair=False)
 
@@ -66,7 +65,7 @@ def test_order_of_points_does_not_matter():
 def test_shortcut_holds_where_the_left_out_quote_outweighs_all_others(method):
     chain = Chain.from_frame(make_quotes(taus=[0.02, 1.0], strikes=[3, 4], noise=0.1, width=3))
     targets = np.flatnonzero(chain.is_fitted)
-    expected = Method.leave_one_out(method, chain, targets)
+    expected = method.brute_force(chain, targets)
     assert_allclose(method.leave_one_out(chain, targets), expected, atol=1e-10)
 
 

@@ -79,18 +79,12 @@ class Kernel3D(Method):
     def _is_used(self, chain: Chain) -> Bools:
         return (chain.vega >= self.min_vega) & np.isfinite(chain.delta + chain.vega)
 
-    @property
-    def has_shortcut(self) -> bool:
-        return not self.repair
-
-    def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
+    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
         is_used = self._is_used(chain)
         strikes = run_bounds(chain.tau, chain.strike)
         # With so few strikes, losing one can leave no fit at all.
-        if self.repair or not (
-            _has_smile(chain, is_used, 1) and _has_smile(chain, chain.is_fitted)
-        ):
-            return super().leave_one_out(chain, targets)
+        if not (_has_smile(chain, is_used, 1) and _has_smile(chain, chain.is_fitted)):
+            return self.brute_force(chain, targets)
         model = self.fit_model(chain)
         assert isinstance(model, DeltaKernel)
         targets, order = np.unique(targets, return_inverse=True)
@@ -106,7 +100,7 @@ class Kernel3D(Method):
                 )
                 predicted[own] = model.left_out_volatility(is_call, points[own], left_out)
         if (is_open := np.isnan(predicted)).any():
-            predicted[is_open] = super().leave_one_out(chain, targets[is_open])
+            predicted[is_open] = self.brute_force(chain, targets[is_open])
         return predicted[order]
 
 

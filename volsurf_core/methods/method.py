@@ -9,6 +9,7 @@ import numpy as np
 from volsurf_core.arrays import Floats, Ints
 from volsurf_core.market.chain import Chain
 from volsurf_core.surface.model import Model, Smile, SmileStack, TooFewQuotes
+from volsurf_core.surface.repair import repair
 from volsurf_core.surface.surface import Surface
 
 
@@ -28,17 +29,25 @@ class Method(ABC):
 
     def fit(self, chain: Chain) -> Surface:
         """The surface of one symbol on one date."""
-        return Surface.over(
-            chain, self.fit_model(chain) if chain.is_fitted.any() else TooFewQuotes()
-        )
-
-    @property
-    def has_shortcut(self) -> bool:
-        """Whether `leave_one_out` is quicker than one fit for each quote."""
-        return False
+        model = self.fit_model(chain) if chain.is_fitted.any() else TooFewQuotes()
+        surface = Surface.over(chain, model)
+        return repair(surface) if self.repair else surface
 
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
         """Each target's volatility from a fit without the call and the put at its strike."""
+        return (self.shortcut if self.has_shortcut else self.brute_force)(chain, targets)
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether `shortcut` is overridden and applies. None does under repair."""
+        return type(self).shortcut is not Method.shortcut and not self.repair
+
+    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
+        """Override this with a quicker way to the result of `brute_force`, where there is one."""
+        return self.brute_force(chain, targets)
+
+    def brute_force(self, chain: Chain, targets: Ints) -> Floats:
+        """`leave_one_out` by one fit for each target, given by its position in the chain."""
         predicted = np.empty(len(targets))
         for i, target in enumerate(targets):
             strike, tau = chain.strike[target], chain.tau[target]

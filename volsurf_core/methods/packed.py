@@ -105,13 +105,7 @@ class PackedMethod(Method):
         strikes = Strikes.of(chain, self.min_quotes)
         return self.fit_smiles(strikes) if len(strikes.tau) else TooFewQuotes()
 
-    @property
-    def has_shortcut(self) -> bool:
-        return not self.repair
-
-    def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
-        if not (self.has_shortcut and len(targets)):
-            return super().leave_one_out(chain, targets)
+    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
         strikes = Strikes.of(chain, self.min_quotes + 1)
         position, tau = strikes.position[targets], chain.tau[targets]
         predicted = np.append(self.leave_each_out(strikes), np.nan)[position]
@@ -123,5 +117,5 @@ class PackedMethod(Method):
                 others = self.fit(chain[chain.tau != expiry])
                 predicted[here] = others.iv(chain.strike[targets[here]], expiry)
             rest = is_absent & ~is_thin
-            predicted[rest] = super().leave_one_out(chain, targets[rest])
+            predicted[rest] = self.brute_force(chain, targets[rest])
         return predicted
