@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from volsurf_core.arrays import Floats, Ints
-from volsurf_core.pricing.implied import implied_vol
+from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.surface.model import Model
 
 _SMALLEST_PRICE = 1e-200  # Keeps a volatility defined where a price underflows.
@@ -65,7 +65,7 @@ class PriceSplines(Model, kind="price_splines"):
         bounds = self.bounds.astype(np.int64)
         price = _prices(self.moneyness, self.price, self.density, bounds, moneyness, position)
         price = np.clip(price, _SMALLEST_PRICE, (1 - 1e-12) * np.minimum(moneyness, 1.0))
-        return implied_vol(price, moneyness, tau, 1.0, 1.0, np.where(moneyness < 1, "P", "C"))
+        return otm_total_vol(np.log(moneyness), price) / np.sqrt(tau)
 
 
 @numba.njit(cache=True)

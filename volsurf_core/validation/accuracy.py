@@ -12,8 +12,8 @@ import pandas as pd
 from volsurf_core.arrays import Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.methods.quoted_atm import quoted_atm
-from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.surface import Surface
+from volsurf_core.validation.cross_validation import inside_spread, is_scored, price_error
 
 SMOOTHNESS_WINDOW_DAYS = 365
 """`smoothness` needs the closes of this many calendar days, up to and including the date."""
@@ -66,7 +66,7 @@ def pricing_errors(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.
         priced = np.isfinite(vol)
         vol = np.where(priced, vol, chain.iv)
         error = np.abs(price_error(chain, vol))
-        with_spread = priced & ~np.isnan(chain.bid + chain.ask)
+        inside = np.where(priced, inside_spread(chain, vol), np.nan)
         rows.add(
             symbol,
             side_bucket=np.searchsorted(_SIDE_EDGES, _scaled_moneyness(chain)),
@@ -77,8 +77,8 @@ def pricing_errors(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.
             sum_squared_price_error=error**2,
             sum_abs_price_error=error,
             sum_relative_price_error=error / chain.mid,
-            n_with_spread=with_spread,
-            n_inside_spread=with_spread & inside_spread(chain, vol),
+            n_with_spread=~np.isnan(inside),
+            n_inside_spread=inside == 1,
         )
     return rows.totals(side_bucket=_SIDE_BUCKETS, days_bucket=_DAYS_BUCKETS)
 
