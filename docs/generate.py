@@ -34,7 +34,11 @@ def tables() -> Iterator[str]:
 
 
 def queries() -> Iterator[str]:
-    for title, folder in (("Views", "views"), ("Macros", "macros"), ("Bundled queries", "examples")):
+    for title, folder in (
+        ("Views", "views"),
+        ("Macros", "macros"),
+        ("Bundled queries", "examples"),
+    ):
         yield f"## {title}"
         rows = []
         for name, sql in definitions_in(folder).items():

@@ -13,13 +13,13 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
-from volsurf_core.market.samples import CleaningSettings
-from volsurf_core.market.forwards import ForwardSettings
-from volsurf_core.market.rates import RateSettings
 
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import ReadSettings, UserLayout
+from volsurf_core.market.forwards import ForwardSettings
+from volsurf_core.market.rates import RateSettings
+from volsurf_core.market.samples import CleaningSettings
 from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import get_method, method_names

@@ -31,14 +31,18 @@ def definitions(home):
 
 def launch(home, first, last, assets=None):
     with open_instance(Home.open(home)) as instance:
-        return definitions(home).resolve_job_def("pipeline").execute_in_process(
-            instance=instance,
-            asset_selection=assets and [dg.AssetKey(name) for name in assets],
-            run_config={"resources": {"executor": {"config": {"workers": 1}}}},
-            tags={
-                "dagster/asset_partition_range_start": first,
-                "dagster/asset_partition_range_end": last,
-            },
+        return (
+            definitions(home)
+            .resolve_job_def("pipeline")
+            .execute_in_process(
+                instance=instance,
+                asset_selection=assets and [dg.AssetKey(name) for name in assets],
+                run_config={"resources": {"executor": {"config": {"workers": 1}}}},
+                tags={
+                    "dagster/asset_partition_range_start": first,
+                    "dagster/asset_partition_range_end": last,
+                },
+            )
         )
 
 

@@ -13,7 +13,10 @@ distributed = pytest.importorskip("distributed")
 
 def test_a_cluster_gives_the_same_tables_though_a_worker_is_killed(tmp_path, data, finished):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **options) as cluster, cluster.get_client() as client:
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        cluster.get_client() as client,
+    ):
         settings = f'{QUICK_SETTINGS}[execution]\ndask_address = "{cluster.scheduler_address}"'
         home = new_home(tmp_path / "home", settings)
         command = [*VOLSURF, "run", data, "--home", home]

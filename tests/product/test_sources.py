@@ -100,7 +100,9 @@ def test_a_large_file_in_random_order_is_split_by_date(empty, tmp_path, monkeypa
     history = pd.concat(map(MARKET.quotes, DATES)).sample(frac=1, random_state=0)
     run(empty, save(history, tmp_path / "history.csv"), **RAW)
     stored = Warehouse(empty).sql("select date, sum(ask) from raw_quotes group by 1 order by 1")
-    assert stored.iloc[:, 1].tolist() == pytest.approx(history.groupby("date")["ask"].sum().tolist())
+    assert stored.iloc[:, 1].tolist() == pytest.approx(
+        history.groupby("date")["ask"].sum().tolist()
+    )
 
 
 def test_a_file_still_being_written_stays_in_the_inbox(empty, monkeypatch):
@@ -144,7 +146,7 @@ def test_users_text_stays_text(tmp_path):
     stock = quotes[quotes["symbol"] == quotes["symbol"].iloc[-1]].drop(columns="root")
     save(pd.concat(stock.assign(symbol=each) for each in symbols), tmp_path / "O'X <b> =1+1.csv")
     save(pd.DataFrame({"symbol": symbols, "sector": symbols}), tmp_path / "sectors.csv")
-    home = tmp_path / "Zoë's \"home\" [1]"
+    home = tmp_path / 'Zoë\'s "home" [1]'
 
     assert run(home, *tmp_path.glob("*.csv"), methods=["kernel_1d"]) == 0
 

@@ -98,7 +98,8 @@ def test_the_summary_equals_the_errors_that_it_summarises(finished):
             where scope = 'all' or not is_edge
             group by protocol, scope, cube (errors.asset_class, maturity)
         ) left join (
-            from cv_summary where 'all' = all (select unnest([moneyness_bucket, volume_bucket, sector]))
+            from cv_summary
+            where moneyness_bucket = 'all' and volume_bucket = 'all' and sector = 'all'
         ) using (protocol, asset_class, maturity_bucket, scope)
     """)
     assert len(direct) >= 36

@@ -6,6 +6,7 @@ from volsurf_assets.assets import implied, ingested, market, studies, surfaces, 
 from volsurf_assets.pipeline.asset import Asset
 
 SOURCE_ASSET = "source_files"
+REPORT_ASSET = "report"
 SURFACE_ASSET = surfaces.surface
 
 ASSETS = [

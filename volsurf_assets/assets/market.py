@@ -4,9 +4,6 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 from pandas import DataFrame
-from volsurf_core.market.forwards import ForwardSettings, implied_forwards
-from volsurf_core.market.rates import RateSettings, implied_rates
-from volsurf_core.market.trades import clean_trades
 
 from volsurf_assets.pipeline.asset import asset
 from volsurf_assets.pipeline.checks import Check, noted
@@ -26,7 +23,10 @@ from volsurf_assets.warehouse.catalogue.market import (
 )
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.market import cleaning as cleaner
+from volsurf_core.market.forwards import ForwardSettings, implied_forwards
+from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.symbols import SymbolSettings, conventions
+from volsurf_core.market.trades import clean_trades
 from volsurf_core.validation.summary import describe_underlyings
 
 

@@ -30,6 +30,7 @@ from volsurf_core.methods.method import Method
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation import accuracy
 from volsurf_core.validation.cross_validation import cross_validate
+from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
 from volsurf_core.validation.summary import error_partials
 
 _TOLERATED_FAILURES = 0.01
@@ -141,8 +142,4 @@ def smile_shape(
 @asset(reads=[TRADES], writes=NEXT_TRADE_ERRORS, by_symbol=True, needs="a file of trades")
 def next_trade_errors(trades: DataFrame) -> DataFrame:
     """Each trade's volatility predicted from the last 3, 4, 5 and 10 trades of its expiry."""
-    if trades.empty:
-        return DataFrame()
-    from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
-
     return predict_next_trades(trades, NEXT_TRADE_METHODS).rename(columns={"method": "predictor"})

@@ -1,7 +1,11 @@
 """`volsurf demo`: the whole product on a simulated market."""
 
 import shlex
+import shutil
+import sysconfig
+from pathlib import Path
 
+from volsurf_assets.assets import REPORT_ASSET
 from volsurf_assets.cli.run import Request, carry_out
 from volsurf_assets.cli.terminal import say, show, show_table
 from volsurf_assets.errors import VolsurfError
@@ -27,18 +31,28 @@ def run_demo(home: Home, workers: int | None) -> None:
     say(f"Simulating an index and {MARKET.n_stocks} stocks on {MARKET.n_dates} dates.")
     say("The first run also compiles the numerical code, which takes about a minute.")
     _write_files(home)
-    if carry_out(home, Request(workers=workers)):
+    if carry_out(home, Request(select=[REPORT_ASSET], workers=workers)):
         raise VolsurfError(f"the demo's files in {home.inbox} could not be read")
     warehouse = Warehouse(home.root)
     show("\nErrors of implied volatility on held-out quotes, best first:\n")
     with warehouse.connect() as connection:
         names = ["asset class", "method", "RMSE", "MAE", "inside the spread"]
         show_table(names, connection.execute(_RANKING).fetchall())
-    option = f"--home {shlex.quote(str(home.root))}"
+    # Under `make demo`, the environment is not activated and the command is not on the path.
+    script = Path(sysconfig.get_path("scripts")) / "volsurf"
+    program = "volsurf" if shutil.which("volsurf") else _typed(script)
+    option = f"--home {_typed(home.root)}"
     show("\nTry next:\n")
-    show(f"  volsurf ui {option}")
-    show(f'  volsurf sql "from term_moments where days = 30 limit 10" {option}')
-    show("  volsurf run YOUR_QUOTES.csv")
+    show(f"  {program} ui {option}")
+    show(f'  {program} sql "from term_moments where days = 30 limit 10" {option}')
+    show(f"  {program} run YOUR_QUOTES.csv")
+    show(f"\nThe report, for any browser: {home.report}")
+
+
+def _typed(path: Path) -> str:
+    """A path as one would type it in a shell here."""
+    path, here = path.absolute(), Path.cwd()
+    return shlex.quote(str(path.relative_to(here) if path.is_relative_to(here) else path))
 
 
 def _write_files(home: Home) -> None:

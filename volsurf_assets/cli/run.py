@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rich import progress as bars
 
-from volsurf_assets.assets import ASSETS, SOURCE_ASSET, SURFACE_ASSET, with_upstream
+from volsurf_assets.assets import ASSETS, REPORT_ASSET, SOURCE_ASSET, SURFACE_ASSET, with_upstream
 from volsurf_assets.cli.status import left_behind, problems
 from volsurf_assets.cli.terminal import messages, say
 from volsurf_assets.errors import VolsurfError
@@ -90,6 +90,8 @@ def carry_out(home: Home, request: Request) -> int:
             progress.n_computed = 0
             dates = _dates(session, request)
             runner.update(assets, dates)
+            if REPORT_ASSET in request.select:
+                runner.report()
         for problem in problems(session.manifest, assets, settings.methods):
             log.warning(problem)
         for message in left_behind(session.holdings(), settings):
@@ -112,8 +114,10 @@ def _selection(request: Request, settings: Settings) -> tuple[list[Asset], Seque
         elif name.startswith(prefix := f"{SURFACE_ASSET.name}_"):
             names.add(SURFACE_ASSET.name)
             surfaces.append(name.removeprefix(prefix))
+        elif name == REPORT_ASSET:
+            names |= {asset.name for asset in ASSETS}
         elif name != SOURCE_ASSET:
-            known = ", ".join([SOURCE_ASSET, *(asset.name for asset in ASSETS)])
+            known = ", ".join([SOURCE_ASSET, *(asset.name for asset in ASSETS), REPORT_ASSET])
             raise VolsurfError(f"--select {name}: there is no such asset; choose from {known}")
     methods = list(dict.fromkeys([*request.methods, *surfaces])) or settings.methods
     return with_upstream(names) if request.select else ASSETS, methods
@@ -141,12 +145,12 @@ def _dates(session: Session, request: Request) -> list[str]:
 
 
 def _report_files(session: Session, before: Mapping[str, Source], files: Sequence[Path]) -> int:
-    """Say what was assumed in new files and what could not be read. Gives the number of failures."""
+    """Say what was assumed in new files, and what could not be read. Gives the failures' count."""
     after = session.manifest.sources()
     names = dict.fromkeys(source_name(session.home, path) for path in files)
     offered = [after[name] for name in names if name in after]
     new = [s for s in offered if s.status == "ok" and s != before.get(s.source)]
-    notes = [f"{source.source}: {source.message}" for source in new if source.message]
+    notes = [source.message for source in new if source.message]
     for note in notes[:_NOTES_SHOWN]:
         say(note)
     if len(notes) > _NOTES_SHOWN:

@@ -1,13 +1,14 @@
 """Dagster assets from the declarations in `volsurf_assets.assets`."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
-from volsurf_assets.assets import ASSETS, SOURCE_ASSET, SURFACE_ASSET, upstream_of
+from volsurf_assets.assets import ASSETS, REPORT_ASSET, SOURCE_ASSET, SURFACE_ASSET, upstream_of
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.ingest import Hints, find_files
 from volsurf_assets.orchestration.metadata import figures_by_date, preview, schema_metadata
@@ -19,8 +20,9 @@ from volsurf_assets.pipeline.inbox import scan_inbox
 from volsurf_assets.pipeline.session import Session
 from volsurf_assets.settings import Settings, method_summary
 from volsurf_assets.warehouse.catalogue.market import SOURCE_FILES, UNREADABLE_ROWS
-from volsurf_assets.warehouse.client import parse_date
+from volsurf_assets.warehouse.client import Warehouse, parse_date
 from volsurf_assets.warehouse.manifest import ALL_DATES, NO_METHOD
+from volsurf_assets.warehouse.publish import publish
 from volsurf_assets.warehouse.table import Table
 
 log = logging.getLogger(__name__)
@@ -37,12 +39,15 @@ def asset_keys(asset: Asset, methods: Sequence[str]) -> dict[str, Sequence[str]]
 
 
 def build_assets(settings: Settings) -> list[dg.AssetsDefinition]:
-    computed = [
-        _computed_asset(asset, key, methods, settings)
-        for asset in ASSETS
-        for key, methods in asset_keys(asset, settings.methods).items()
-    ]
-    return [source_files, *computed]
+    with warnings.catch_warnings():
+        # Dagster marks backfill policies as beta, and says so once for each asset.
+        warnings.filterwarnings("ignore", ".*backfill_policy", dg.BetaWarning)
+        computed = [
+            _computed_asset(asset, key, methods, settings)
+            for asset in ASSETS
+            for key, methods in asset_keys(asset, settings.methods).items()
+        ]
+    return [source_files, *computed, report]
 
 
 def _computed_asset(
@@ -184,3 +189,23 @@ def source_files(
         metadata={"files read": len(readings), "dates": len(manifest.dates())},
         check_results=[_check_result(_READABLE, failed[:20])],
     )
+
+
+@dg.asset(
+    name=REPORT_ASSET,
+    group_name="report",
+    kinds={"python", "plotly"},
+    deps=[
+        *("cv_summary", "arbitrage", "quote_arbitrage"),
+        *("volatility_index", "spanning", "variance_premium"),
+    ],
+)
+def report(warehouse: dg.ResourceParam[Session]) -> dg.MaterializeResult:
+    """One self-contained HTML file with the data, the surfaces, their accuracy and moments."""
+    from volsurf_assets.report import write_report  # plotly is slow to import
+
+    home = warehouse.home
+    publish(home)
+    write_report(Warehouse(home.root), home.report)
+    path, megabytes = dg.MetadataValue.path(home.report), home.report.stat().st_size / 1e6
+    return dg.MaterializeResult(metadata={"path": path, "megabytes": megabytes})

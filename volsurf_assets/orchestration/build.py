@@ -7,7 +7,7 @@ import dagster as dg
 
 from volsurf_assets.home import Home
 from volsurf_assets.orchestration.assets import build_assets
-from volsurf_assets.orchestration.jobs import INGEST, PIPELINE, SUMMARIES, build_sensors
+from volsurf_assets.orchestration.jobs import INGEST, PIPELINE, REPORT, SUMMARIES, build_sensors
 from volsurf_assets.pipeline.executor import Executor
 from volsurf_assets.pipeline.session import Session, open_session
 from volsurf_assets.settings import Settings
@@ -19,7 +19,7 @@ def build_definitions(
     """`resources` may hold an open `warehouse` and `executor`, to share them between runs."""
     return dg.Definitions(
         assets=build_assets(settings),
-        jobs=[INGEST, PIPELINE, SUMMARIES],
+        jobs=[INGEST, PIPELINE, REPORT, SUMMARIES],
         sensors=build_sensors(home),
         resources=resources or _resources(home, settings),
         # Steps take turns in one process, and each spreads its dates over the executor resource.

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from volsurf_assets.assets import ASSETS, REFERENCE_ASSETS, SOURCE_ASSET, SUMMARY_ASSETS
+from volsurf_assets.assets import (
+    ASSETS,
+    REFERENCE_ASSETS,
+    REPORT_ASSET,
+    SOURCE_ASSET,
+    SUMMARY_ASSETS,
+)
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Hints
 from volsurf_assets.orchestration.partitions import range_tags, sync_partitions
@@ -42,6 +48,9 @@ SUMMARIES = dg.define_asset_job(
     "summaries",
     [asset.name for asset in SUMMARY_ASSETS],
     description="Bring the summaries across dates up to date.",
+)
+REPORT = dg.define_asset_job(
+    "write_report", [REPORT_ASSET], description="Write report.html in the home."
 )
 
 

@@ -9,7 +9,7 @@ from volsurf_assets.assets import SOURCE_ASSET, SUMMARY_ASSETS, with_downstream
 from volsurf_assets.orchestration.assets import asset_keys
 from volsurf_assets.orchestration.build import build_definitions
 from volsurf_assets.orchestration.instance import FROM_COMMAND_LINE, fail_abandoned_runs
-from volsurf_assets.orchestration.jobs import INGEST, PIPELINE, SUMMARIES
+from volsurf_assets.orchestration.jobs import INGEST, PIPELINE, REPORT, SUMMARIES
 from volsurf_assets.orchestration.partitions import range_tags
 from volsurf_assets.pipeline.asset import Asset
 from volsurf_assets.pipeline.executor import Executor
@@ -46,6 +46,10 @@ class Runner:
         summaries = [asset for asset in assets if asset in SUMMARY_ASSETS]
         if summaries and (forced or self._stale(summaries, dates)):
             self._run(SUMMARIES.name, summaries)
+
+    def report(self) -> None:
+        """Write the home's report."""
+        self._run(REPORT.name)
 
     def _stale(self, assets: Sequence[Asset], dates: Sequence[str]) -> dict[str, set[str]]:
         settings = self._session.settings
