@@ -6,7 +6,8 @@ slope, and not above the next expiry.
 
 The paper smooths quotes on a narrow grid; a whole surface needs two changes. Errors are weighted
 to be errors in volatility, since an error in price that is nothing at the money is everything in
-the wings. And the knots follow each smile until its prices are negligible.
+the wings. And the knots follow each smile until its prices are negligible, along a tail that
+is sound where the source's own extrapolation is not.
 """
 
 from dataclasses import replace
@@ -16,15 +17,16 @@ import piqp
 from scipy import sparse
 
 from volsurf_core.arrays import Floats
-from volsurf_core.surface.model import NoFit, NotConverged
+from volsurf_core.surface.model import Model, NoFit, NotConverged
 from volsurf_core.surface.moments import atm_deviation
 from volsurf_core.surface.price_splines import PriceSpline, PriceSplines
-from volsurf_core.surface.repair_targets import Targets, Wing
+from volsurf_core.surface.repair_targets import Source, Targets, Wing
 from volsurf_core.surface.surface import Surface
 
 _ROUGHNESS = 1e-3  # Light, because the source is already smoothed and the constraints do the rest.
 _REACH = 12.0  # At-the-money standard deviations of the widest expiry.
 _MAX_REACH = 20.0  # In log-moneyness.
+_MAX_UNIT = 1.0  # The widest σ√τ by which knots are spaced.
 
 
 def repair(surface: Surface) -> Surface:
@@ -37,19 +39,19 @@ def repair(surface: Surface) -> Surface:
     if isinstance(surface.model, NoFit):
         return surface
     deviations = atm_deviation(surface.model, surface.expiries)
-    quoted = np.fmax([-surface.lowest_quoted, surface.highest_quoted], 0.0)
-    # One range for all, so that no expiry's tail can rise above a later one's knots.
-    reach = np.fmax(_REACH * deviations, 1.2 * quoted).max(axis=1, initial=0.0).clip(max=_MAX_REACH)
+    usable = ~np.isnan(deviations)
+    expiries, deviations = surface.expiries[usable], deviations[usable]
+    puts = _wings(surface.model, -1.0, expiries, deviations, -surface.lowest_quoted[usable])
+    calls = _wings(surface.model, 1.0, expiries, deviations, surface.highest_quoted[usable])
 
     splines: dict[float, PriceSpline] = {}
     later = None
-    for i in np.flatnonzero(~np.isnan(deviations))[::-1]:
-        tau, deviation = surface.expiries[i], min(deviations[i], 1.0)
-        if later is not None:
-            deviation = min(deviation, np.sqrt(2 * np.pi) * later.at(np.ones(1))[0])
-        puts = Wing(surface.model, tau, -1.0, quoted[0, i], later).targets(deviation, reach[0])
-        calls = Wing(surface.model, tau, 1.0, quoted[1, i], later).targets(deviation, reach[1])
-        spline = _smooth(Targets(*np.hstack([np.array(puts)[:, :0:-1], calls])))
+    for tau, deviation, put, call in reversed(
+        [*zip(expiries, deviations, puts, calls, strict=True)]
+    ):
+        cap = _MAX_UNIT if later is None else np.sqrt(2 * np.pi) * later.at(np.ones(1))[0]
+        left, right = (wing.targets(min(deviation, cap, _MAX_UNIT), later) for wing in (put, call))
+        spline = _smooth(Targets(*np.hstack([np.array(left)[:, :0:-1], right])))
         if spline is not None:
             splines[tau] = later = spline
 
@@ -59,6 +61,19 @@ def repair(surface: Surface) -> Surface:
     is_fallback = len(splines) < len(surface.expiries)
     model = PriceSplines.join(np.array(repaired), [splines[tau] for tau in repaired], is_fallback)
     return replace(surface, model=model)
+
+
+def _wings(
+    model: Model, side: float, expiries: Floats, deviations: Floats, quoted: Floats
+) -> list[Wing]:
+    quoted = np.fmax(quoted, 0.0)
+    # One range for all, so that no expiry's tail can rise above a later one's knots.
+    reach = min(np.maximum(_REACH * deviations, 1.2 * quoted).max(initial=0.0), _MAX_REACH)
+    wings: list[Wing] = []
+    for tau, deviation, last_quote in zip(expiries, deviations, quoted, strict=True):
+        source, earlier = Source(model, tau, side, last_quote), wings[-1] if wings else None
+        wings.append(Wing.trace(source, min(deviation, _MAX_UNIT), reach, earlier))
+    return wings
 
 
 def _smooth(targets: Targets) -> PriceSpline | None:
