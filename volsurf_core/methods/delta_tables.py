@@ -4,9 +4,9 @@ The range of deltas is cut into cells. At a distance t from a cell's centre c, a
 
     exp(−(c + t − Δ)²/2h) = exp(−t²/2h) · exp(−(Δ − c)²/2h) · exp(t·(Δ − c)/h)
 
-The first factor is the same for all quotes, and cancels in a weighted mean. The last is expanded
-in powers of t. A *table* holds the sums of those coefficients over quotes, so tables add up. It is
-a flat array, indexed by power, then by sum (of weights, of weighted volatilities), then by cell.
+The first factor is the same for all quotes, and the last is expanded in powers of t. A *table*
+holds the sums of those coefficients over quotes, so tables add up. It is a flat array, indexed by
+power, then by sum (of weights, of weighted volatilities), then by cell.
 """
 
 import math
@@ -22,10 +22,12 @@ from volsurf_core.arrays import Floats, Ints
 _POWERS = 16
 _CELL_WIDTH = 5.0
 _NEGLIGIBLE_EXPONENT = -300.0
+_LEAST_REMAINDER = 0.01
+"""Of the weights, after subtracting left-out quotes. Under it too many digits have cancelled."""
 
 # The columns of a quote's row, and of a point's: where a volatility is wanted.
-DELTA, VEGA, IV = range(3)
-LOG_MONEYNESS, TAU, DELTA_SCALE = range(3)
+IS_CALL, TAU, DELTA, VEGA, IV = range(5)
+LOG_MONEYNESS, DELTA_SCALE = range(2, 4)
 
 
 class Kernel(NamedTuple):
@@ -37,47 +39,73 @@ class Kernel(NamedTuple):
     cell_width: float
     cells: int
 
-    @classmethod
-    def of(cls, maturity_variance: float, delta_variance: float, min_delta: float) -> "Kernel":
-        """The kernel with as many cells as its variance in delta needs."""
+
+class DeltaTables:
+    """The kernel regression on some quotes, from a table for each option type and expiry."""
+
+    def __init__(
+        self,
+        quotes: Floats,
+        expiries: Floats,
+        maturity_variance: float,
+        delta_variance: float,
+        min_delta: float,
+    ) -> None:
         span = 1 - 2 * min_delta
         cells = math.ceil(span / (_CELL_WIDTH * delta_variance) - 1e-9)
         variances = float(maturity_variance), float(delta_variance)
-        return cls(*variances, float(min_delta), span / cells, cells)
+        self._kernel = Kernel(*variances, float(min_delta), span / cells, cells)
+        self._quotes = quotes
+        self._tables = np.zeros((2, len(expiries), 2 * _POWERS * cells))
+        # An expiry without quotes of a type stays infinitely far from every maturity.
+        self._taus = np.full((2, len(expiries)), np.inf)
+        expiry, work = expiries.searchsorted(quotes[:, TAU]), np.empty((2, cells))
+        _tabulate(quotes, expiry, self._kernel, work, self._tables, self._taus)
 
-    def empty_tables(self, count: int) -> Floats:
-        """Tables of no quotes, a row each."""
-        return np.zeros((count, 2 * _POWERS * self.cells))
+    def volatility(self, points: Floats, left_out: Ints) -> Floats:
+        """At each point, without the quotes from the first to before the second of `left_out`.
 
-
-@njit(cache=True, error_model="numpy")
-def _add_quote(table: Floats, quote: Floats, kernel: Kernel, work: Floats) -> None:
-    cells, iv = kernel.cells, quote[IV]
-    term, slope = work[:cells], work[cells : 2 * cells]
-    for cell in range(cells):
-        distance = quote[DELTA] - kernel.min_delta - (cell + 0.5) * kernel.cell_width
-        slope[cell] = distance / kernel.delta_variance
-        term[cell] = quote[VEGA] * math.exp(-0.5 * distance * slope[cell])
-    for power in range(_POWERS):
-        weights, totals = table[2 * power * cells :], table[(2 * power + 1) * cells :]
-        factor = 1 / (power + 1)
-        for cell in range(cells):
-            weights[cell] += term[cell]
-            totals[cell] += term[cell] * iv
-            term[cell] *= slope[cell] * factor
-
-
-@njit(cache=True)
-def _combine(result: Floats, first: Floats, second: Floats, factor: float) -> None:
-    for i in range(len(result)):
-        result[i] = first[i] + factor * second[i]
+        Those must be of the point's own maturity. It is NaN where no quote of its type remains.
+        """
+        order, vol = points[:, TAU].argsort(kind="stable"), np.empty(len(points))
+        work = np.empty((2, self._tables.shape[2])), np.zeros(2)
+        sums = self._quotes, self._tables, self._taus, self._kernel
+        _solve_all(points, left_out, order, *sums, *work, vol)
+        return vol
 
 
 @njit(cache=True, error_model="numpy")
-def _mix(
-    table: Floats, tables: Floats, taus: Floats, tau: float, skip: int, kernel: Kernel
+def _tabulate(
+    quotes: Floats, expiry: Ints, kernel: Kernel, work: Floats, tables: Floats, taus: Floats
 ) -> None:
-    """Fill `table` with the expiries' tables but one, weighted for `tau`; the nearest by 1."""
+    cells, term, slope = kernel.cells, work[0], work[1]
+    # Along evenly spaced cells the ratio of Gaussian weights changes by a constant factor.
+    step = kernel.cell_width / kernel.delta_variance
+    fall = math.exp(-step * kernel.cell_width)
+    for i in range(len(quotes)):
+        side, iv = int(quotes[i, IS_CALL]), quotes[i, IV]
+        taus[side, expiry[i]] = quotes[i, TAU]
+        distance = quotes[i, DELTA] - kernel.min_delta - kernel.cell_width / 2
+        first_slope = distance / kernel.delta_variance
+        weight = quotes[i, VEGA] * math.exp(-0.5 * distance * first_slope)
+        ratio = math.exp(min(step * (distance - kernel.cell_width / 2), -_NEGLIGIBLE_EXPONENT))
+        for cell in range(cells):
+            term[cell], slope[cell] = weight, first_slope - cell * step
+            weight, ratio = weight * ratio, ratio * fall
+        table = tables[side, expiry[i]]
+        for power in range(_POWERS):
+            weights, totals = table[2 * power * cells :], table[(2 * power + 1) * cells :]
+            factor = 1 / (power + 1)
+            for cell in range(cells):
+                value = term[cell]
+                weights[cell] += value
+                totals[cell] += value * iv
+                term[cell] = value * slope[cell] * factor
+
+
+@njit(cache=True, error_model="numpy")
+def _mix(table: Floats, tables: Floats, taus: Floats, tau: float, kernel: Kernel) -> None:
+    """Fill `table` with the expiries' tables, weighted for `tau`; the nearest by 1."""
     nearest = math.inf
     for expiry in range(len(taus)):
         nearest = min(nearest, abs(math.log(taus[expiry] / tau)))
@@ -86,14 +114,25 @@ def _mix(
     for expiry in range(len(taus)):
         distance = math.log(taus[expiry] / tau)
         exponent = (nearest * nearest - distance * distance) / (2 * kernel.maturity_variance)
-        if expiry != skip and exponent > _NEGLIGIBLE_EXPONENT:
+        if exponent > _NEGLIGIBLE_EXPONENT:
             weight, own = math.exp(exponent), tables[expiry]
             for i in range(len(table)):
                 table[i] += weight * own[i]
 
 
+class _Target(NamedTuple):
+    """A point, and the range of quotes that it may not see."""
+
+    is_call: float
+    tau: float
+    log_moneyness: float
+    delta_scale: float
+    first: int
+    stop: int
+
+
 @njit(cache=True, error_model="numpy")
-def _smooth(table: Floats, delta: float, kernel: Kernel) -> float:
+def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     """The weighted mean volatility at a delta within the range."""
     position = (delta - kernel.min_delta) / kernel.cell_width
     cell = min(max(int(position), 0), kernel.cells - 1)
@@ -102,39 +141,58 @@ def _smooth(table: Floats, delta: float, kernel: Kernel) -> float:
     for power in range(_POWERS - 1, -1, -1):
         weights = weights * offset + table[2 * power * kernel.cells + cell]
         total = total * offset + table[(2 * power + 1) * kernel.cells + cell]
+    least = _LEAST_REMAINDER * weights
+    for i in range(at.first, at.stop):
+        if quotes[i, IS_CALL] == at.is_call:
+            exponent = (offset**2 - (quotes[i, DELTA] - delta) ** 2) / (2 * kernel.delta_variance)
+            weight = quotes[i, VEGA] * math.exp(exponent)
+            weights, total = weights - weight, total - weight * quotes[i, IV]
+    if weights > least:
+        return total / weights
+
+    weights, total, largest = 0.0, 0.0, -math.inf
+    for i in range(len(quotes)):
+        if quotes[i, IS_CALL] == at.is_call and not at.first <= i < at.stop:
+            exponent = -(math.log(quotes[i, TAU] / at.tau) ** 2) / (2 * kernel.maturity_variance)
+            exponent -= (quotes[i, DELTA] - delta) ** 2 / (2 * kernel.delta_variance)
+            if exponent > largest:
+                shrink = math.exp(largest - exponent)
+                weights, total, largest = shrink * weights, shrink * total, exponent
+            weight = quotes[i, VEGA] * math.exp(exponent - largest)
+            weights, total = weights + weight, total + weight * quotes[i, IV]
     return total / weights
 
 
 @njit(cache=True, error_model="numpy")
-def _delta(point: Floats, vol: float, is_call: bool) -> float:
+def _delta(at: _Target, vol: float) -> float:
     """The call-equivalent delta: a call's own, or a put's plus 1."""
-    total_vol = vol * math.sqrt(point[TAU])
-    d1 = total_vol / 2 - point[LOG_MONEYNESS] / total_vol
+    total_vol = vol * math.sqrt(at.tau)
+    d1 = total_vol / 2 - at.log_moneyness / total_vol
     below = 0.5 * math.erfc(-d1 / math.sqrt(2))
-    return point[DELTA_SCALE] * below if is_call else 1 - point[DELTA_SCALE] * (1 - below)
+    return at.delta_scale * below if at.is_call else 1 - at.delta_scale * (1 - below)
 
 
 @njit(cache=True, error_model="numpy")
-def _solve(table: Floats, point: Floats, is_call: bool, kernel: Kernel) -> float:
+def _solve(at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     """The volatility whose own delta, held within the range, returns it."""
     # The end of the range on the option's out-of-the-money side is tried first.
-    old = kernel.min_delta if point[LOG_MONEYNESS] >= 0 else 1 - kernel.min_delta
-    vol = _smooth(table, old, kernel)
-    old_miss = _delta(point, vol, is_call) - old
+    old = kernel.min_delta if at.log_moneyness >= 0 else 1 - kernel.min_delta
+    vol = _smooth(old, at, table, quotes, kernel)
+    old_miss = _delta(at, vol) - old
     if old_miss * (old - 0.5) >= 0:
         return vol
     new = 1 - old
-    vol = _smooth(table, new, kernel)
-    new_miss = _delta(point, vol, is_call) - new
+    vol = _smooth(new, at, table, quotes, kernel)
+    new_miss = _delta(at, vol) - new
     if new_miss * (new - 0.5) >= 0:
         return vol
     # False position, with Anderson and Björck's cure for an end that does not move.
     for _ in range(100):
-        if not abs(new_miss) > 1e-14 or abs(new - old) < 1e-14:
+        if not abs(new_miss) > 1e-13 or abs(new - old) < 1e-13:
             break
         delta = new - new_miss * (new - old) / (new_miss - old_miss)
-        vol = _smooth(table, delta, kernel)
-        miss = _delta(point, vol, is_call) - delta
+        vol = _smooth(delta, at, table, quotes, kernel)
+        miss = _delta(at, vol) - delta
         if miss * new_miss < 0:
             old, old_miss = new, new_miss
         else:
@@ -144,64 +202,24 @@ def _solve(table: Floats, point: Floats, is_call: bool, kernel: Kernel) -> float
 
 
 @njit(cache=True)
-def tabulate(bounds: Ints, quotes: Floats, kernel: Kernel, tables: Floats) -> None:
-    """Add each expiry's quotes to its table."""
-    work = np.empty(2 * kernel.cells)
-    for expiry in range(len(tables)):
-        for i in range(bounds[expiry], bounds[expiry + 1]):
-            _add_quote(tables[expiry], quotes[i], kernel, work)
-
-
-@njit(cache=True)
-def solve_points(
-    points: Floats, is_call: bool, taus: Floats, tables: Floats, kernel: Kernel, vol: Floats
-) -> None:
-    """Fill `vol` with the volatility at each point; quickest if equal maturities are together."""
-    table = np.empty(tables.shape[1])
-    for i in range(len(points)):
-        if i == 0 or points[i, TAU] != points[i - 1, TAU]:
-            _mix(table, tables, taus, points[i, TAU], len(taus), kernel)
-        vol[i] = _solve(table, points[i], is_call, kernel)
-
-
-@njit(cache=True)
-def solve_left_out(
+def _solve_all(
     points: Floats,
     left_out: Ints,
-    is_call: bool,
-    taus: Floats,
-    tables: Floats,
-    bounds: Ints,
+    order: Ints,
     quotes: Floats,
+    tables: Floats,
+    taus: Floats,
     kernel: Kernel,
+    mixed: Floats,
+    mixed_tau: Floats,
     vol: Floats,
 ) -> None:
-    """Fill `vol` for sorted points, each without the quotes in the range `left_out[i]`.
-
-    Those are some, not all, of the quotes of the point's own expiry. Its table is the sum of the
-    quotes before them and the sum of those after them: subtracting them from the whole would
-    cancel every digit where they dominate.
-    """
-    size = tables.shape[1]
-    before, table, work = np.empty(size), np.empty(size), np.empty(2 * kernel.cells)
-    i = 0
-    for expiry in range(len(taus)):
-        first, stop = bounds[expiry], bounds[expiry + 1]
-        if i == len(points) or left_out[i, 0] >= stop:
-            continue
-        lowest = left_out[i, 1]
-        after = np.empty((stop - lowest + 1, size))
-        _mix(after[-1], tables, taus, taus[expiry], expiry, kernel)
-        for quote in range(stop - 1, lowest - 1, -1):
-            later = after[quote - lowest + 1]
-            _combine(after[quote - lowest], later, later, 0.0)
-            _add_quote(after[quote - lowest], quotes[quote], kernel, work)
-        for entry in range(size):
-            before[entry] = 0.0
-        while i < len(points) and left_out[i, 0] < stop:
-            while first < left_out[i, 0]:
-                _add_quote(before, quotes[first], kernel, work)
-                first += 1
-            _combine(table, before, after[left_out[i, 1] - lowest], 1.0)
-            vol[i] = _solve(table, points[i], is_call, kernel)
-            i += 1
+    """In order of maturity, so that a table is mixed once for all the points that share it."""
+    for i in order:
+        side, tau = int(points[i, IS_CALL]), points[i, TAU]
+        if tau != mixed_tau[side]:
+            _mix(mixed[side], tables[side], taus[side], tau, kernel)
+            mixed_tau[side] = tau
+        k, scale = points[i, LOG_MONEYNESS], points[i, DELTA_SCALE]
+        at = _Target(points[i, IS_CALL], tau, k, scale, left_out[i, 0], left_out[i, 1])
+        vol[i] = _solve(at, mixed[side], quotes, kernel)

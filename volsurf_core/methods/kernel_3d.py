@@ -1,16 +1,17 @@
 """OptionMetrics' kernel smoother over delta, maturity and option type."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.delta_tables import Kernel, solve_left_out, solve_points, tabulate
+from volsurf_core.methods.delta_tables import IS_CALL, DeltaTables
 from volsurf_core.methods.method import Method
-from volsurf_core.surface.model import Model, Stored, TooFewQuotes
+from volsurf_core.surface.model import Model, TooFewQuotes
 
+_MIN_STRIKES = 2
 _MIN_WEIGHT = 1e-50
 """Keeps a sum of weights from underflowing where all vegas are next to zero."""
 
@@ -62,13 +63,34 @@ class Kernel3D(Method):
 
     def fit_model(self, chain: Chain) -> Model:
         is_used = self._is_used(chain)
-        if not _has_smile(chain, is_used):
+        if _count_strikes(chain, is_used) < _MIN_STRIKES:
             return TooFewQuotes()
+        return self._model(chain, is_used)
+
+    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
+        is_used = self._is_used(chain)
+        # With so few strikes, losing one can leave no fit at all.
+        if _count_strikes(chain, is_used & chain.is_fitted) <= _MIN_STRIKES:
+            return self.brute_force(chain, targets)
+        strikes = run_bounds(chain.tau, chain.strike)
+        own_strike = strikes[strikes.searchsorted(targets, side="right")[:, np.newaxis] - [1, 0]]
+        left_out = is_used.nonzero()[0].searchsorted(own_strike)
+        points = chain.log_moneyness[targets], chain.tau[targets]
+        predicted = self._model(chain, is_used).volatility_without(left_out, *points)
+        if (was_last_of_type := np.isnan(predicted)).any():
+            predicted[was_last_of_type] = self.brute_force(chain, targets[was_last_of_type])
+        return predicted
+
+    def _is_used(self, chain: Chain) -> Bools:
+        return (chain.vega >= self.min_vega) & np.isfinite(chain.delta + chain.vega)
+
+    def _model(self, chain: Chain, is_used: Bools) -> "DeltaKernel":
         curve = chain.curve
         scale = curve.discount * curve.forward / curve.spot
+        delta, vega = chain.delta + ~chain.is_call, np.maximum(chain.vega, _MIN_WEIGHT)
+        quotes = np.array([chain.is_call, chain.tau, delta, vega, chain.iv]).T
         return DeltaKernel(
-            puts=_TypeQuotes.of(chain, is_used & ~chain.is_call),
-            calls=_TypeQuotes.of(chain, is_used & chain.is_call),
+            quotes=quotes.compress(is_used, axis=0),
             tau=curve.tau,
             dividend_yield=-np.log(scale) / curve.tau if curve.spot > 0 else 0 * curve.tau,
             maturity_variance=self.maturity_variance,
@@ -76,65 +98,18 @@ class Kernel3D(Method):
             min_delta=self.min_delta,
         )
 
-    def _is_used(self, chain: Chain) -> Bools:
-        return (chain.vega >= self.min_vega) & np.isfinite(chain.delta + chain.vega)
 
-    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
-        is_used = self._is_used(chain)
-        strikes = run_bounds(chain.tau, chain.strike)
-        # With so few strikes, losing one can leave no fit at all.
-        if not (_has_smile(chain, is_used, 1) and _has_smile(chain, chain.is_fitted)):
-            return self.brute_force(chain, targets)
-        model = self.fit_model(chain)
-        assert isinstance(model, DeltaKernel)
-        targets, order = np.unique(targets, return_inverse=True)
-        run = strikes.searchsorted(targets, side="right")
-        rows = np.stack([strikes[run - 1], strikes[run]], axis=1)
-        points = model.points(chain.log_moneyness[targets], chain.tau[targets])
-        takes_calls = model.takes_calls(points[:, 0])
-        predicted = np.empty(len(targets))
-        for is_call in (False, True):
-            if (own := takes_calls == is_call).any():
-                left_out = np.flatnonzero(is_used & (chain.is_call == is_call)).searchsorted(
-                    rows[own]
-                )
-                predicted[own] = model.left_out_volatility(is_call, points[own], left_out)
-        if (is_open := np.isnan(predicted)).any():
-            predicted[is_open] = self.brute_force(chain, targets[is_open])
-        return predicted[order]
-
-
-def _has_smile(chain: Chain, which: Bools, spare: int = 0) -> bool:
-    """Whether the chosen quotes are at two points of strike and maturity, and `spare` more."""
-    return len(run_bounds(chain.tau[which], chain.strike[which])) - 1 >= 2 + spare
-
-
-@dataclass(frozen=True, eq=False)
-class _TypeQuotes(Stored, kind="kernel_3d_quotes"):
-    """The puts or the calls: a row of call-equivalent delta, vega and volatility for each."""
-
-    tau: Floats
-    bounds: Ints
-    """Where each expiry starts, followed by the number of quotes."""
-    quotes: Floats
-
-    @classmethod
-    def of(cls, chain: Chain, which: Bools) -> "_TypeQuotes":
-        tau = chain.tau[which]
-        bounds = run_bounds(tau)
-        quotes = np.empty((len(tau), 3))
-        quotes[:, 0] = (chain.delta + ~chain.is_call)[which]
-        quotes[:, 1] = np.maximum(chain.vega[which], _MIN_WEIGHT)
-        quotes[:, 2] = chain.iv[which]
-        return cls(tau[bounds[:-1]], bounds, quotes)
+def _count_strikes(chain: Chain, which: Bools) -> int:
+    """The distinct pairs of maturity and strike among the chosen quotes."""
+    return len(run_bounds(chain.tau[which], chain.strike[which])) - 1
 
 
 @dataclass(frozen=True, eq=False)
 class DeltaKernel(Model, kind="kernel_3d"):
     """The quotes and the kernel. The tables of their sums are larger, and are not stored."""
 
-    puts: _TypeQuotes
-    calls: _TypeQuotes
+    quotes: Floats
+    """A row for each: whether it is a call, maturity, call-equivalent delta, vega, volatility."""
     tau: Floats
     dividend_yield: Floats
     """At each `tau`; it turns a forward delta into a spot delta."""
@@ -142,65 +117,24 @@ class DeltaKernel(Model, kind="kernel_3d"):
     delta_variance: float
     min_delta: float
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel.of(self.maturity_variance, self.delta_variance, self.min_delta)
-
-    def _tabulated(self, is_call: bool) -> tuple[_TypeQuotes, Floats]:
-        own = self.calls if is_call else self.puts
-        tables = self._kernel.empty_tables(len(own.tau))
-        tabulate(own.bounds.astype(np.int64), own.quotes, self._kernel, tables)
-        return own, tables
-
-    @cached_property
-    def _types(self) -> dict[bool, tuple[_TypeQuotes, Floats]]:
-        return {is_call: self._tabulated(is_call) for is_call in (False, True)}
-
-    def points(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        """A row for each point: log-moneyness, maturity, and spot delta over forward delta."""
-        points = np.empty((len(tau), 3))
-        points[:, 0], points[:, 1] = log_moneyness, tau
-        points[:, 2] = np.exp(-np.interp(tau, self.tau, self.dividend_yield) * tau)
-        return points
-
-    def takes_calls(self, log_moneyness: Floats) -> Bools:
-        """Whether each point is smoothed from the calls."""
-        if len(self.calls.tau) and len(self.puts.tau):
-            return log_moneyness >= 0
-        return np.full(len(log_moneyness), len(self.calls.tau) > 0)
-
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        order = np.argsort(tau, kind="stable")
-        takes_calls = self.takes_calls(log_moneyness[order])
-        vol = np.empty(len(tau))
-        for is_call, (own, tables) in self._types.items():
-            rows = order[takes_calls == is_call]
-            points, result = self.points(log_moneyness[rows], tau[rows]), np.empty(len(rows))
-            solve_points(points, is_call, own.tau, tables, self._kernel, result)
-            vol[rows] = result
-        return vol
+        return self.volatility_without(np.zeros((len(tau), 2), np.int64), log_moneyness, tau)
 
-    def left_out_volatility(self, is_call: bool, points: Floats, left_out: Ints) -> Floats:
-        """At sorted points of one type, each without a range of its expiry's quotes of that type.
+    def volatility_without(self, left_out: Ints, log_moneyness: Floats, tau: Floats) -> Floats:
+        """At each point, without the quotes of its maturity in its range of rows `left_out`."""
+        n_calls = np.count_nonzero(self.quotes[:, IS_CALL])
+        has_both = 0 < n_calls < len(self.quotes)
+        is_call = log_moneyness >= 0 if has_both else np.full(len(tau), n_calls > 0)
+        delta_scale = np.exp(-np.interp(tau, self.tau, self.dividend_yield) * tau)
+        points = np.array([is_call, tau, log_moneyness, delta_scale]).T.copy()
+        return self._tables.volatility(points, left_out)
 
-        NaN where the range is the whole expiry, which changes the weights of the others.
-        """
-        own, tables = self._types[is_call]
-        vol = np.full(len(points), np.nan)
-        sizes = left_out[:, 1] - left_out[:, 0]
-        if (loses_none := sizes == 0).any():
-            result = np.empty(loses_none.sum())
-            solve_points(points[loses_none], is_call, own.tau, tables, self._kernel, result)
-            vol[loses_none] = result
-        expiry = own.bounds[:-1].searchsorted(left_out[:, 0], side="right")
-        loses_some = ~loses_none & (sizes < own.bounds[expiry] - own.bounds[expiry - 1])
-        result = np.empty(loses_some.sum())
-        targets = points[loses_some], left_out[loses_some], is_call
-        solve_left_out(*targets, own.tau, tables, own.bounds, own.quotes, self._kernel, result)
-        vol[loses_some] = result
-        return vol
+    @cached_property
+    def _tables(self) -> DeltaTables:
+        variances = self.maturity_variance, self.delta_variance
+        return DeltaTables(self.quotes, self.tau, *variances, self.min_delta)
 
 
 KERNEL_3D = Kernel3D()
-KERNEL_3D_PRINTED = replace(KERNEL_3D, maturity_variance=0.005, delta_variance=0.05)
+KERNEL_3D_PRINTED = Kernel3D(maturity_variance=0.005, delta_variance=0.05)
 KERNEL_3D_2016 = Kernel3D(min_delta=0.2, min_vega=0.0, repair=True)

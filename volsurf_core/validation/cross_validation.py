@@ -1,7 +1,8 @@
 """How well a method predicts the quotes that it was not shown."""
 
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
+from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.pricing.black import black_price
@@ -18,8 +20,6 @@ Protocol = Literal["kfold", "loo"]
 FOLDS = 10
 MAX_SCORED_IV = 10.0
 """Volatilities from here on are not scored (Ulrich and Walther 2020, section 5)."""
-
-_NUMBERS = ("tau", "moneyness", "iv", "predicted_iv", "price_error")
 
 
 def cross_validate(
@@ -46,30 +46,22 @@ def cross_validate(
     - `inside_spread`: null without a bid and an ask, or without a prediction
     - `is_edge`: at the lowest or highest scored strike of its expiry
     """
-    if protocol not in ("kfold", "loo"):
+    if protocol not in get_args(Protocol):
         raise ValueError(f"protocol must be 'kfold' or 'loo', not {protocol!r}")
-    settings = get_method(method)
-    parts = [
-        _score(chain, primed, protocol, rows)
-        for rows, chain, primed in _primed_chains(quotes, settings, previous)
-    ]
-
-    def column(name: str, dtype: type = np.float64) -> np.ndarray:
-        return np.concatenate([np.empty(0, dtype), *(part[name] for part in parts)])
-
-    contracts = quotes[[name for name in CONTRACT if name in quotes]]
-    inside = column("inside_spread")
-    return (
-        contracts.take(column("row", np.int64))
-        .reset_index(drop=True)
-        .assign(
-            method=method if isinstance(method, str) else type(method).__name__,
-            protocol=protocol,
-            **{name: column(name) for name in _NUMBERS},
-            inside_spread=pd.arrays.BooleanArray(inside == 1, np.isnan(inside)),
-            is_edge=column("is_edge", np.bool_),
-        )
-    )
+    fitter = get_method(method)
+    labels = {"method": method if isinstance(method, str) else type(method).__name__}
+    labels["protocol"] = protocol
+    _check(quotes, "quotes")
+    before = _latest_chains(previous, quotes) if fitter.uses_previous_day else {}
+    results = []
+    for day in _dates(quotes):
+        chains = _chains(day)
+        primed = [fitter.after(before[each]) if each in before else fitter for each in chains]
+        rows, errors = _score(list(chains.values()), primed, protocol)
+        contracts = day[[name for name in CONTRACT if name in day]].take(rows)
+        results.append(contracts.assign(**labels, **errors))
+        before = chains if fitter.uses_previous_day else {}
+    return pd.concat(results, ignore_index=True)
 
 
 def is_scored(chain: Chain) -> Bools:
@@ -104,73 +96,119 @@ def inside_spread(quotes: Chain, vol: Floats) -> Floats:
     return np.where(has_spread & ~np.isnan(vol), inside, np.nan)
 
 
-def _primed_chains(
-    quotes: pd.DataFrame, method: Method, previous: pd.DataFrame | None
-) -> Iterator[tuple[Ints, Chain, Method]]:
-    """Each chain, with the positions of its date's rows and the method under its priors."""
-    before: dict[str, Chain] = {}
-    if method.uses_previous_day and previous is not None:
-        for _, chains in _dates(previous):
-            before = chains
-    for rows, chains in _dates(quotes):
-        for symbol, chain in chains.items():
-            yield rows, chain, method.after(before[symbol]) if symbol in before else method
-        if method.uses_previous_day:
-            before = chains
+def end_to_end(chains: Sequence[Chain]) -> Chain:
+    """The quotes of many symbols in one set of arrays, to score them in one call and not to fit."""
+    names = [each.name for each in fields(Chain) if each.name != "curve"]
+    arrays = {name: np.concatenate([getattr(each, name) for each in chains]) for name in names}
+    return Chain(curve=ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), **arrays)
 
 
-def _dates(quotes: pd.DataFrame) -> Iterator[tuple[Ints, dict[str, Chain]]]:
-    """The positions of each date's rows and its chains by symbol, in the order of the dates."""
-    if "symbol" not in quotes:
-        quotes = quotes.assign(symbol="")
-    if "date" not in quotes or quotes["date"].nunique(dropna=False) < 2:
-        yield np.arange(len(quotes)), dict(split_chains(quotes))
-        return
-    codes, _ = pd.factorize(quotes["date"], sort=True)
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, run_bounds(codes[order])[1:-1]):
-        yield rows, dict(split_chains(quotes.take(rows)))
+def _check(quotes: pd.DataFrame, argument: str) -> None:
+    """Refuse a table whose symbols and dates cannot be told apart."""
+    if not isinstance(quotes, pd.DataFrame):
+        raise ValueError(
+            f"{argument} must be a DataFrame, not a {type(quotes).__name__}; "
+            "pass rows of clean_quotes, or clean(raw).quotes"
+        )
+    keys = [name for name in ("date", "symbol") if name in quotes]
+    for name in keys:
+        if quotes[name].hasnans:
+            row = quotes.index[quotes[name].isna().argmax()]
+            raise ValueError(f"the quote at index {row} has no {name}; fill it in or drop the row")
+    if len(keys) < 2 and "tau" in quotes and "forward" in quotes:
+        forwards = quotes.groupby([*keys, "tau"])["forward"]
+        if (forwards.max() > forwards.min() * (1 + 1e-6)).any():
+            raise ValueError(
+                f"{argument} holds several forwards for one tau; keep the columns date and symbol, "
+                "so that each surface is fitted to its own quotes"
+            )
 
 
-def _score(chain: Chain, method: Method, protocol: Protocol, rows: Ints) -> dict[str, np.ndarray]:
-    targets = np.flatnonzero(is_scored(chain))
-    scored = chain[targets]
-    bounds = scored.expiry_bounds()
-    counts = bounds[1:] - bounds[:-1]
-    rank = _strike_numbers(scored)
-    rank -= np.repeat(rank[bounds[:-1]], counts)
-    if protocol == "loo":
-        predicted = method.leave_one_out(chain, targets)
-    else:
-        predicted = _predict_folds(chain, method, targets, rank % FOLDS)
+def _dates(quotes: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Each date's quotes, in the order of the dates; once, if there are none."""
+    if "date" in quotes and quotes["date"].nunique() > 1:
+        return (day for _, day in quotes.groupby("date", observed=True))
+    return iter([quotes])
+
+
+def _chains(day: pd.DataFrame) -> dict[str, Chain]:
+    """One date's chains by symbol; one empty chain, if there are no quotes."""
+    return dict(split_chains(day)) if len(day) and "symbol" in day else {"": Chain.from_frame(day)}
+
+
+def _latest_chains(previous: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[str, Chain]:
+    """The chains of the last date in `previous`, which must be before those of `quotes`."""
+    if previous is None:
+        return {}
+    _check(previous, "previous")
+    if previous.empty or quotes.empty:
+        return {}
+    if "date" in previous and "date" in quotes:
+        last, first = pd.Timestamp(previous["date"].max()), pd.Timestamp(quotes["date"].min())
+        if last >= first:
+            raise ValueError(
+                f"previous must end before the quotes start on {first.date()}, "
+                f"but reaches {last.date()}"
+            )
+    *_, latest = _dates(previous)
+    return _chains(latest)
+
+
+def _score(
+    chains: Sequence[Chain], methods: Sequence[Method], protocol: Protocol
+) -> tuple[Ints, dict[str, Any]]:
+    """The rows of the scored quotes, and their columns of errors."""
+    predictions = []
+    for chain, method in zip(chains, methods, strict=True):
+        targets = is_scored(chain).nonzero()[0]
+        if protocol == "loo":
+            predictions.append(method.leave_one_out(chain, targets))
+        else:
+            predictions.append(_predict_folds(chain, method, targets))
+    predicted = np.concatenate(predictions)
     predicted[~np.isfinite(predicted)] = np.nan
-    return {
-        "row": rows[scored.row],
+
+    quotes = end_to_end(chains)
+    scored = quotes[is_scored(quotes)]
+    symbol = np.arange(len(chains)).repeat([len(each) for each in predictions])
+    below, above = _strikes_either_side(scored.strike, symbol, scored.tau)
+    inside = inside_spread(scored, predicted)
+    return scored.row, {
         "tau": scored.tau,
         "moneyness": scored.moneyness,
         "iv": scored.iv,
         "predicted_iv": predicted,
         "price_error": price_error(scored, predicted),
-        "inside_spread": inside_spread(scored, predicted),
-        "is_edge": (rank == 0) | (rank == np.repeat(rank[bounds[1:] - 1], counts)),
+        "inside_spread": pd.arrays.BooleanArray(inside == 1, np.isnan(inside)),
+        "is_edge": (below == 0) | (above == 0),
     }
 
 
-def _strike_numbers(chain: Chain) -> Ints:
-    """For each quote, the number of distinct pairs of expiry and strike before its own."""
-    bounds = run_bounds(chain.tau, chain.strike)
-    return np.repeat(np.arange(len(bounds) - 1), bounds[1:] - bounds[:-1])
-
-
-def _predict_folds(chain: Chain, method: Method, targets: Ints, folds: Ints) -> Floats:
-    strike = _strike_numbers(chain)
+def _predict_folds(chain: Chain, method: Method, targets: Ints) -> Floats:
+    log_moneyness, tau = chain.log_moneyness[targets], chain.tau[targets]
+    folds = _strikes_either_side(chain.strike[targets], tau)[0] % FOLDS
+    strike = _run_numbers(chain.tau, chain.strike)
     fold_of_strike = np.full(len(chain), -1)
     fold_of_strike[strike[targets]] = folds
     fold_of_quote = fold_of_strike[strike]
-    log_moneyness, tau = chain.log_moneyness[targets], chain.tau[targets]
     predicted = np.empty(len(targets))
     for fold in range(folds.max(initial=-1) + 1):
         held = folds == fold
-        model = method.fit(chain[fold_of_quote != fold]).model
+        model = method.fit(chain[np.flatnonzero(fold_of_quote != fold)]).model
         predicted[held] = model.volatility(log_moneyness[held], tau[held])
     return predicted
+
+
+def _strikes_either_side(strike: Floats, *expiry: np.ndarray) -> tuple[Ints, Ints]:
+    """For each sorted quote, how many distinct strikes of its expiry lie below it, and above."""
+    number, bounds = _run_numbers(*expiry, strike), run_bounds(*expiry)
+    lowest, highest = number[np.stack([bounds[:-1], bounds[1:] - 1])].repeat(
+        np.diff(bounds), axis=1
+    )
+    return number - lowest, highest - number
+
+
+def _run_numbers(*keys: np.ndarray) -> Ints:
+    """For each row of sorted keys, the number of distinct rows before it."""
+    bounds = run_bounds(*keys)
+    return np.arange(len(bounds) - 1).repeat(np.diff(bounds))

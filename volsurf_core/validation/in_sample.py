@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.arrays import Floats
-from volsurf_core.market.chain import split_chains
+from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
 from volsurf_core.surface.surface import Surface
-from volsurf_core.validation.cross_validation import inside_spread
+from volsurf_core.validation.cross_validation import end_to_end, inside_spread
 
 
 class Fits(NamedTuple):
@@ -26,28 +26,32 @@ class Fits(NamedTuple):
 def fit_symbols(quotes: pd.DataFrame, method: Method, previous: pd.DataFrame) -> Fits:
     """Fit one date's `clean_quotes`. `previous` are those of the date before, for priors."""
     before = dict(split_chains(previous)) if len(previous) else {}
-    surfaces, summary, coefficients = [], [], []
-    rows, fitted_iv = [np.empty(0, np.int64)], [np.empty(0)]
-    for symbol, chain in split_chains(quotes):
+    chains = dict(split_chains(quotes))
+    surfaces, coefficients, vols = [], [], []
+    for symbol, chain in chains.items():
         surface = (method.after(before[symbol]) if symbol in before else method).fit(chain)
-        fitted = chain.fitted()
-        vol = surface.model.volatility(fitted.log_moneyness, fitted.tau)
-        rmse, inside = np.sqrt(_mean((vol - fitted.iv) ** 2)), _mean(inside_spread(fitted, vol))
+        points = chain.log_moneyness[chain.is_fitted], chain.tau[chain.is_fitted]
         surfaces.append(surface)
-        summary.append((symbol, surface.status, surface.n_quotes, rmse, inside))
         coefficients += [(symbol, *each) for each in surface.model.coefficients()]
-        rows.append(fitted.row)
-        fitted_iv.append(vol)
-    smiles = quotes[[*CONTRACT, "tau", "moneyness", "iv"]].take(np.concatenate(rows))
+        vols.append(surface.model.volatility(*points))
+
+    fitted = end_to_end(list(chains.values()) or [Chain.from_frame(quotes)]).fitted()
+    vol = np.concatenate([np.empty(0), *vols])
+    owner = np.arange(len(chains)).repeat([len(each) for each in vols])
+
+    def mean_of_known(values: Floats) -> Floats:
+        return pd.Series(values).groupby(owner).mean().reindex(range(len(chains))).to_numpy()
+
+    summary = {
+        "symbol": list(chains),
+        "status": [surface.status for surface in surfaces],
+        "n_quotes": [surface.n_quotes for surface in surfaces],
+        "rmse": np.sqrt(mean_of_known((vol - fitted.iv) ** 2)),
+        "inside_spread": mean_of_known(inside_spread(fitted, vol)),
+    }
     return Fits(
         surfaces,
-        pd.DataFrame(summary, columns=["symbol", "status", "n_quotes", "rmse", "inside_spread"]),
-        smiles.assign(fitted_iv=np.concatenate(fitted_iv)),
+        pd.DataFrame(summary),
+        quotes[[*CONTRACT, "tau", "moneyness", "iv"]].take(fitted.row).assign(fitted_iv=vol),
         pd.DataFrame(coefficients, columns=["symbol", "tau", "name", "value"]),
     )
-
-
-def _mean(values: Floats) -> float:
-    """Of those that are known."""
-    known = values[~np.isnan(values)]
-    return known.sum() / len(known) if len(known) else np.nan
