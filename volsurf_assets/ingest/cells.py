@@ -109,13 +109,6 @@ class Cells:
         self.reject(bad, "is not a date or time", field)
         return Moments(np.where(bad, np.datetime64("NaT", "us"), moments.wall), moments.offset)
 
-    def latest(self, field: str) -> datetime | None:
-        """The latest of a column of ISO times. Nothing is rejected, as it only informs a message."""
-        column = self.raw(field)
-        latest = pc.max(as_text(column) if not pa.types.is_timestamp(column.type) else column)
-        text = latest.cast(pa.string()).as_py() or ""
-        return parse_moment(text, lambda: "mdy") if text[4:5] == "-" else None
-
     def _parse(self, texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
         moments: list[datetime | None] = []
         for text in texts:

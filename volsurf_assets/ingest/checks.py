@@ -1,4 +1,4 @@
-"""Checks of a file's options as a whole: their number, and the scale of their strikes."""
+"""Checks of a file's options as a whole: their number, dates and scale of strikes."""
 
 import zlib
 
@@ -54,6 +54,16 @@ class RowCounter:
 def _mix(keys: np.ndarray, values: np.ndarray | np.uint64) -> np.ndarray:
     """Fibonacci hashing (Knuth, The Art of Computer Programming, 6.4)."""
     return ((keys >> np.uint64(32)) ^ keys ^ values) * np.uint64(0x9E3779B97F4A7C15)
+
+
+def note_expired(rows: pa.Table, reading: Reading) -> None:
+    """Point out dates that cannot both be right."""
+    dates, expiries = rows["date"].to_numpy(), rows["expiry"].to_numpy()
+    if 2 * len(expired := np.flatnonzero(expiries < dates)) > len(rows):
+        reading.note(
+            f"most options expire before they are quoted, such as {expiries[expired[0]]} before "
+            f"{dates[expired[0]]}; check the dates"
+        )
 
 
 def check_strikes(rows: pa.Table, reading: Reading) -> None:

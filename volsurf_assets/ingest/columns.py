@@ -1,5 +1,6 @@
 """Whole-column operations that do the slow work once for each distinct value."""
 
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_core.arrays import Bools, Ints
 
-_PADDING = " \t\n\0\xa0\ufeff\u200b"
+_PADDING = " \t\n\0\ufeff\u200b"
 
 
 def plain(column: pa.Array) -> pa.Array:
@@ -33,8 +34,13 @@ def as_text(column: pa.Array) -> pa.Array:
 def distinct(column: pa.Array) -> tuple[list[str], Ints]:
     """The trimmed texts that occur, with "" for a null, and the position of each row's."""
     coded = as_text(column).dictionary_encode(null_encoding="encode")
-    texts = [(text or "").strip(_PADDING) for text in coded.dictionary.to_pylist()]
+    texts = [_tidy(text or "") for text in coded.dictionary.to_pylist()]
     return texts, coded.indices.to_numpy()
+
+
+def _tidy(text: str) -> str:
+    """One spelling for what looks the same: accents, no-break spaces, full-width letters."""
+    return unicodedata.normalize("NFKC", text).strip(_PADDING)
 
 
 def spread(values: list[Any], codes: Ints, kind: pa.DataType | None = None) -> pa.Array:

@@ -31,10 +31,8 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
-_ZONES = {
-    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?!\d)(?:\s*([ap])\.?\s?m\b\.?)?"
     r"(?:\s*(z\b|[-+]\d\d(?::?\d\d)?$))?"
@@ -43,8 +41,8 @@ _ZONE = re.compile(rf"\b({'|'.join(_ZONES)})\b(?:([-+]\d\d?(?::?\d\d)?))?")
 _SAS_CLOCK = re.compile(r"(?<=\d{4}):(?=\d\d:\d\d:\d\d)")
 _WORDS = re.compile(r"\d+|[a-z]+")
 _FILLERS = frozenset(
-    """date at um a as de alle ore om t et st nd rd th w m mon monday tue tues tuesday wed wednesday
-    thu thur thurs thursday fri friday sat saturday sun sunday""".split()  # noqa: SIM905
+    """date at um a as las de alle ore om t et st nd rd th w m mon monday tue tues tuesday wed
+    wednesday thu thur thurs thursday fri friday sat saturday sun sunday""".split()  # noqa: SIM905
 )
 
 
@@ -66,18 +64,11 @@ def parse_moment(text: str, order: Callable[[], DateOrder]) -> datetime | None:
 
 def readings(text: str) -> dict[DateOrder, date]:
     """The date under each order that gives one."""
-    found: dict[DateOrder, date] = {}
-    for order, moment in (
-        (_DAY_FIRST, parse_moment(text, lambda: "dmy")),
-        (_MONTH_FIRST, parse_moment(text, lambda: "mdy")),
-    ):
-        if moment is not None:
-            found[order] = moment.date()
-    return found
-
-
-_DAY_FIRST: DateOrder = "dmy"
-_MONTH_FIRST: DateOrder = "mdy"
+    moments: dict[DateOrder, datetime | None] = {
+        "dmy": parse_moment(text, lambda: "dmy"),
+        "mdy": parse_moment(text, lambda: "mdy"),
+    }
+    return {order: moment.date() for order, moment in moments.items() if moment is not None}
 
 
 def _from_iso(text: str) -> datetime | None:
@@ -101,6 +92,9 @@ def _from_number(number: float) -> datetime | None:
 
 
 def _from_words(text: str, order: Callable[[], DateOrder]) -> datetime | None:
+    # Words in other scripts may say "afternoon", which must not be passed over.
+    if any(each.isalpha() and each > "\u024f" for each in set(text) - set("年月日")):
+        return None
     letters = unicodedata.normalize("NFKD", text.replace("−", "-")).lower()
     text = "".join(each for each in letters if not unicodedata.combining(each))
     text = _SAS_CLOCK.sub(" ", text)

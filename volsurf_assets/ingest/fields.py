@@ -19,7 +19,7 @@ def key(name: str) -> str:
 _NAMES = {
     "date": """date quote_date session_date data_date as_of_date trade_date trading_date
         business_date snapshot_date valuation_date observation_date price_date market_date
-        trading_day as_of t_date cal_dt dly_cal_dt""",
+        trading_day as_of t_date cal_dt dly_cal_dt new_date download_date""",
     "time": """quote_time quote_datetime quote_timestamp snapshot_time snapshot_timestamp
         download_time fetched_at datetime timestamp time_utc timestamp_utc datetime_utc time""",
     "trade_time": "trade_time trade_datetime trade_timestamp execution_time",
@@ -28,7 +28,8 @@ _NAMES = {
     "security_id": "secid security_id permno",
     "root": "root option_root root_symbol trading_class",
     "contract": """contract_symbol option_symbol osi_symbol occ_symbol osi option option_root
-        contract contract_name contract_id option_ticker opra_symbol local_symbol symbol ticker""",
+        contract contract_name contract_id option_ticker opra_symbol opra local_symbol symbol
+        ticker""",
     "expiry": """expiry expiration expiration_date expiry_date expire_date expir_date exp_date
         exdate option_expiration maturity_date maturity expires exp""",
     "strike": "strike strike_price exercise_price strike_px k",
@@ -49,8 +50,8 @@ _NAMES = {
     "open_interest": "open_interest open_int oi",
     "spot": """spot spot_price underlying_price underlying_last underlying_close
         active_underlying_price underlying_last_price underlying_closing_price stock_price
-        stock_price_close stk_px und_price index_level index_price current_price
-        regular_market_price underlying""",
+        unadjusted_stock_price unadjusted stock_price_close spot_px stk_px und_price index_level
+        index_price current_price regular_market_price underlying""",
     "spot_bid": "underlying_bid underlying_bid_eod",
     "spot_ask": "underlying_ask underlying_ask_eod",
     "close": """close close_price closing_price close_last px_last prc dly_prc spindx adj_close
@@ -67,7 +68,7 @@ SIDED_FIELDS = ("contract", "bid", "ask", "price", "mid", "last", "volume", "ope
 """These come twice, as `call_bid` and `put_bid`, where a row holds both a call and a put."""
 
 _PLAIN = {field: tuple(map(key, names.split())) for field, names in _NAMES.items()}
-ALIASES: Mapping[str, tuple[str, ...]] = _PLAIN | {
+_SIDED = {
     f"{side}_{field}": tuple(
         spelling
         for name in _PLAIN[field]
@@ -76,6 +77,9 @@ ALIASES: Mapping[str, tuple[str, ...]] = _PLAIN | {
     for side in SIDES
     for field in SIDED_FIELDS
 }
+ALIASES: Mapping[str, tuple[str, ...]] = (
+    _PLAIN | _SIDED | {f"{side}_price": (*_SIDED[f"{side}_price"], side) for side in SIDES}
+)
 """The keys of the column names of each field."""
 
 KNOWN_NAMES = frozenset(name for names in ALIASES.values() for name in names)

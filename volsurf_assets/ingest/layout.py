@@ -14,6 +14,8 @@ class Exclusion:
     column: str
     codes: tuple[int, ...]
     reason: str
+    spares_adjusted_roots: bool = False
+    """Rows whose root marks them as adjusted are kept, for the cleaning to reject."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,8 @@ class Layout:
     columns: Mapping[str, str | None] = field(default_factory=dict)
     """The column of a field, or None where a column of its usual name means something else."""
     constants: Mapping[str, str | float] = field(default_factory=dict)
-    is_ordered: bool = False
-    """Only their order tells repeated columns apart, so it must be that of the signature."""
-    has_cboe_title: bool = False
-    """The two lines above the header give the spot and the time of the download."""
+    is_cboe_table: bool = False
+    """A title gives the spot and the time, and only their order tells repeated columns apart."""
     timezone: str | None = None
     """The zone of times that name none, if it is not the market's."""
     has_live_times: bool = False
@@ -39,6 +39,8 @@ class Layout:
     has_signed_closes: bool = False
     """A minus marks a close that is the middle of the bid and ask."""
     strike_divisor: float | None = None
+    has_short_symbols: bool = False
+    """Contract symbols end in the strike times 1000, without leading zeros."""
     trusts_strikes: bool = False
     """The user has stated the scale of the strikes."""
     date_order: DateOrder | None = None

@@ -3,10 +3,16 @@
 LINE_LENGTH = 1_000_000
 """Characters in a line of text."""
 
+CELL_BYTES = 1_000
+"""A cell of a Parquet column that is read. One long text can be repeated there at no cost."""
+
 COLUMNS = 2_000
 
 JSON_BYTES = 128_000_000
 """JSON is parsed whole, which takes several times its size in memory."""
+
+JSON_VALUES = 10_000_000
+"""Numbers, texts, lists and objects, each of which takes tens of bytes once parsed."""
 
 JSON_DEPTH = 32
 

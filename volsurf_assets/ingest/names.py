@@ -85,19 +85,5 @@ def title_facts(title: Sequence[Sequence[str]]) -> dict[str, str]:
     return facts
 
 
-def cboe_title_facts(title: Sequence[Sequence[str]]) -> dict[str, str]:
-    """The spot and the time of the download, from the two lines that head Cboe's table."""
-    facts = {}
-    for above, row in zip([(), *title], title, strict=False):
-        bid = next((at for at, cell in enumerate(row) if key(cell).startswith("bid")), 0)
-        if bid:
-            # Commas within the stamp are not always quoted.
-            facts["time"] = " ".join(row[:bid])
-            prices = (re.fullmatch(r"(?:last\s*:)?\s*([\d.,]+)", cell, re.I) for cell in above[1:])
-            if price := next(filter(None, prices), None):
-                facts["spot"] = price[1]
-    return facts
-
-
 def _stem(path: PurePath) -> str:
     return _SUFFIXES.sub("", path.name)

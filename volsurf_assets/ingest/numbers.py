@@ -11,7 +11,7 @@ from volsurf_assets.ingest.settings import DecimalMark
 from volsurf_core.arrays import Bools, Floats
 
 MISSING = frozenset(
-    ("", ".", "-", "--", "—", "–", "na", "n/a", "#n/a", "nan", "nat", "nd", "none", "null", "<na>")
+    ["", *". - -- — – ? na n/a #n/a nan nat nd none null <na>".split()]  # noqa: SIM905
 )
 """In lower case. They mean a missing number or date; as symbols, NA and NULL are tickers."""
 

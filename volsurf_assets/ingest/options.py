@@ -1,22 +1,23 @@
 """Rows of quotes and of trades."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from volsurf_assets.ingest.cboe import as_osi, is_of_one_exchange
 from volsurf_assets.ingest.cells import Cells
 from volsurf_assets.ingest.columns import as_text, distinct, is_null, spread
 from volsurf_assets.ingest.contracts import exercise_of, option_type_of, series_of, settlement_of
 from volsurf_assets.ingest.errors import UnreadableFile
-from volsurf_assets.ingest.fields import SIDED_FIELDS, SIDES
+from volsurf_assets.ingest.fields import SIDES
 from volsurf_assets.ingest.names import option_type_in
 from volsurf_assets.ingest.sessions import Markets
-from volsurf_assets.ingest.timing import latest_trade, quote_times, trade_times
+from volsurf_assets.ingest.timing import quote_times, trade_times
 from volsurf_assets.ingest.underlyings import symbols_and_roots
 from volsurf_core.arrays import Floats
+from volsurf_core.market.symbols import is_adjusted
 
 
 def quote_rows(cells: Cells) -> pa.Table:
@@ -25,14 +26,13 @@ def quote_rows(cells: Cells) -> pa.Table:
     prefixes = [
         f"{side}_"
         for side in SIDES
-        if any(reading.has(f"{side}_{field}") for field in SIDED_FIELDS[1:6])
+        if any(reading.has(f"{side}_{field}") for field in ("bid", "ask", "price", "mid", "last"))
     ]
     if reading.has("bid") and "call_bid" not in reading.match.positions:
         prefixes = []
     shared, symbols, markets = _contracts(cells, prefixes[0] if prefixes else "")
     days, times = quote_times(cells, markets, shared["expiry"])
     cells.require(days, "date")
-    _compare_with_trades(cells, days)
     shared |= {"date": days, "quote_time": times}
     if not prefixes:
         return cells.table(shared | {"option_type": _types(cells, symbols)} | _prices(cells, ""))
@@ -66,26 +66,24 @@ class _OsiSymbols:
     def part(self, name: str, kind: pa.DataType | None = None) -> pa.Array:
         return spread([each and getattr(each, name) for each in self._series], self._codes, kind)
 
-    @cached_property
-    def strikes(self) -> Floats:
-        return self.first_strikes(len(self._column))
-
-    def first_strikes(self, count: int) -> Floats:
-        """Only the standard eight digits are known to be thousandths."""
-        digits = pc.extract_regex(self._column[:count], r"\d{6}[CPcp](?P<strike>\d{8})\s*$")
+    def strikes(self, count: int | None = None, *, may_be_short: bool = False) -> Floats:
+        """Of the first rows, or of all. Only the standard eight digits are surely thousandths."""
+        pattern = rf"\d{{6}}[CPcp](?P<strike>\d{{{1 if may_be_short else 8},8}})\s*$"
+        digits = pc.extract_regex(self._column[:count], pattern)
         return digits.flatten()[0].cast(pa.float64()).to_numpy(zero_copy_only=False) / 1000
 
 
 def _contracts(cells: Cells, prefix: str) -> tuple[dict[str, Any], _OsiSymbols, Markets]:
     """The columns that a row's call and put share, but for its date and time."""
     reading = cells.reading
-    for rule in reading.layout.exclusions:
-        codes = [f"{code}{ending}" for code in rule.codes for ending in ("", ".0", ",0")]
-        flagged = pc.is_in(cells.text(rule.column), pa.array(codes))
-        cells.reject(flagged.to_numpy(zero_copy_only=False), rule.reason)
     contract = f"{prefix}contract" if reading.has(f"{prefix}contract") else "contract"
-    osi = _OsiSymbols(cells.raw(contract))
+    written = cells.raw(contract)
+    if reading.layout.is_cboe_table:
+        cells.reject(is_of_one_exchange(written), "the quote of a single exchange")
+        written = as_osi(written)
+    osi = _OsiSymbols(written)
     roots = pc.coalesce(osi.part("root"), cells.text("root", _root))
+    _exclude(cells, roots)
     symbols, roots = symbols_and_roots(cells, roots)
     markets = Markets(symbols, reading.settings.symbols)
     expiry = markets.days(cells.moments("expiry"))
@@ -100,7 +98,7 @@ def _contracts(cells: Cells, prefix: str) -> tuple[dict[str, Any], _OsiSymbols, 
         strike = cells.numbers("strike")
         strike = strike / _strike_divisor(cells, strike, osi)
     else:
-        strike = osi.strikes
+        strike = osi.strikes()
         cells.reject(np.isnan(strike), "does not end in a strike of eight digits", contract)
     columns = {
         "symbol": symbols,
@@ -114,6 +112,16 @@ def _contracts(cells: Cells, prefix: str) -> tuple[dict[str, Any], _OsiSymbols, 
     return columns, osi, markets
 
 
+def _exclude(cells: Cells, roots: pa.Array) -> None:
+    for rule in cells.reading.layout.exclusions:
+        codes = [f"{code}{ending}" for code in rule.codes for ending in ("", ".0", ",0")]
+        flagged = pc.is_in(cells.text(rule.column), pa.array(codes)).to_numpy(zero_copy_only=False)
+        if rule.spares_adjusted_roots and flagged.any():
+            names, positions = distinct(roots)
+            flagged &= ~np.array([is_adjusted(name) for name in names])[positions]
+        cells.reject(flagged, rule.reason)
+
+
 def _root(text: str) -> str | None:
     return text.upper().lstrip("^_$.") or None
 
@@ -123,7 +131,7 @@ def _strike_divisor(cells: Cells, strike: Floats, osi: _OsiSymbols) -> float:
     reading = cells.reading
     if reading.strike_divisor is None:
         divisor, source = reading.layout.strike_divisor or 1.0, f"the layout {reading.layout.name}"
-        listed = osi.first_strikes(100)
+        listed = osi.strikes(100, may_be_short=reading.layout.has_short_symbols)
         known = (listed > 0) & (strike[:100] > 0)
         if known.any() and not reading.layout.trusts_strikes:
             ratio = np.median(strike[:100][known] / listed[known])
@@ -191,18 +199,6 @@ def _bid_and_ask(cells: Cells, prefix: str) -> dict[str, Floats]:
         # Under an ask, a bid of zero is a real quote.
         bid, ask = np.where((bid == 0) & (ask == 0), np.nan, bid), np.where(ask == 0, np.nan, ask)
     return {"bid": bid, "ask": ask}
-
-
-def _compare_with_trades(cells: Cells, days: np.ndarray) -> None:
-    """Point out a download that is dated by a clock ahead of the market's."""
-    if not cells.reading.is_one_chunk or np.isnat(days).all():
-        return
-    latest, day = latest_trade(cells), days[~np.isnat(days)].max()
-    if latest is not None and latest != day:
-        cells.reading.note(
-            f"the quotes are dated {day}, but the latest trade in them is of {latest}; "
-            "check the date"
-        )
 
 
 def _positive(numbers: Floats) -> Floats:

@@ -7,24 +7,27 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from volsurf_assets.ingest.cboe import cboe_title_facts
 from volsurf_assets.ingest.columns import as_text, plain
 from volsurf_assets.ingest.contracts import series_of
 from volsurf_assets.ingest.dates import readings
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
-from volsurf_assets.ingest.fields import SIDED_FIELDS, tenor_of
+from volsurf_assets.ingest.fields import tenor_of
 from volsurf_assets.ingest.formats.sheet import Chunk, Sheet
 from volsurf_assets.ingest.layout import Layout
-from volsurf_assets.ingest.names import cboe_title_facts, title_facts
+from volsurf_assets.ingest.names import title_facts
 from volsurf_assets.ingest.numbers import count_marks
 from volsurf_assets.ingest.recognition import Match
 from volsurf_assets.ingest.settings import DateOrder, DecimalMark, Hints, RateUnit, ReadSettings
 
 _DATES = ("date", "time", "trade_time", "expiry")
-_NUMBERS = {*SIDED_FIELDS, "strike", "spot", "spot_bid", "spot_ask", "trade_price", "size"}
-_NUMBERS = (_NUMBERS | {"close", "tau", "days", "rate"}) - {"contract"}
+_PRICES = {"bid", "ask", "price", "mid", "last", "trade_price", "strike", "close"}
+_NUMBERS = _PRICES | {"spot", "spot_bid", "spot_ask", "size", "tau", "days", "rate"}
+"""The fields that show a sheet's decimal mark. Volumes are whole, and show none."""
 _ORDERS = {"dmy": "day first", "mdy": "month first"}
 
 
@@ -45,6 +48,7 @@ class Reading:
     """The identifiers seen so far, where the sheet has no symbols."""
     given_spot: set[str] = field(default_factory=set)
     """The symbols that took their spot from the hints."""
+    latest_trades: dict[int, tuple[np.datetime64, int]] | None = None
 
     @property
     def layout(self) -> Layout:
@@ -87,13 +91,20 @@ class Reading:
     @cached_property
     def constants(self) -> dict[str, str | float]:
         """The fields that have no column, but one value from the layout or the title."""
-        read_title = cboe_title_facts if self.layout.has_cboe_title else title_facts
+        read_title = cboe_title_facts if self.layout.is_cboe_table else title_facts
         facts = read_title(self.sheet.title)
         if self.match.positions.keys() & {"time", "trade_time"}:
             facts.pop("date", None)
         if self.match.positions.keys() & {"contract", "call_contract"}:
             facts.pop("symbol", None)
             facts.pop("expiry", None)
+        if "time" in facts and not readings(facts["time"]):
+            if self.hints.date is None:
+                raise UnreadableFile(
+                    f"the time of the download, {excerpt(facts['time'])}, cannot be read; "
+                    "pass the day of the quotes as --date YYYY-MM-DD"
+                )
+            del facts["time"]
         facts = {name: text for name, text in facts.items() if name not in self.match.positions}
         for name, text in facts.items():
             self.note(f"the {name} is {excerpt(text)}, from the lines above the header")
@@ -131,7 +142,7 @@ class Reading:
 
     @cached_property
     def date_order(self) -> DateOrder:
-        """Decided by a date that has only one reading, or by a contract symbol; else by the user."""
+        """Shown by a date that has only one reading, or by a contract symbol; else the user's."""
         example = None
         for chunk in self.chunks():
             proofs: dict[DateOrder, str] = {}
@@ -182,8 +193,8 @@ class Reading:
 
 def mixed_orders(one: str, other: str) -> UnreadableFile:
     return UnreadableFile(
-        f"some dates are day first and some month first ({excerpt(one)}, {excerpt(other)}), as when "
-        "a spreadsheet converts only those that it can; export the file again"
+        f"some dates are day first and some month first ({excerpt(one)}, {excerpt(other)}), as "
+        "when a spreadsheet converts only those that it can; export the file again"
     )
 
 

@@ -27,6 +27,9 @@ _FIELDS = {
 }
 _MAPPING = "rename the column, or map it in a [layouts.NAME] section of volsurf.toml"
 
+_DESCRIPTION = re.compile(r"(?=.{13,60}$)\D+\d+\D.*\d\d.*")
+"""A contract in some broker's own words, such as BTC-27MAY25-98000-P, and not a ticker."""
+
 
 def _is_number(text: str) -> bool:
     return re.fullmatch(r"[-+$€£]?[\d.,' \xa0\u202f]+([eE][-+]?\d+)?", text) is not None
@@ -36,10 +39,10 @@ def _is_number(text: str) -> bool:
 _TESTS: Mapping[tuple[str, str | None], Callable[[str], object]] = {
     ("contract", None): is_contract,
     ("root", None): lambda text: not is_contract(text),
-    ("symbol", None): lambda text: not is_contract(text),
+    ("symbol", None): lambda text: not is_contract(text) and not _DESCRIPTION.fullmatch(text),
     ("symbol", "underlying"): lambda text: not _is_number(text),
     ("spot", "underlying"): _is_number,
-    ("price", "settlement"): _is_number,
+    **{("price", name): _is_number for name in ("settlement", "call", "put")},
     ("settlement", None): lambda text: not _is_number(text) and settlement_of(text),
     ("exercise", None): exercise_of,
     ("volume", "vol"): lambda text: re.fullmatch(r"\d+([., ]\d{3})*([.,]0+)?", text),
@@ -90,13 +93,15 @@ def recognise(sheet: Sheet, layouts: Mapping[str, UserLayout]) -> Match:
         name = (
             "fred" if any(key(name).startswith(("dgs", "dtb")) for name in tenors) else "treasury"
         )
-        return Match(Layout(name, "rates", rate_unit="percent"), {"date": usual["date"], **tenors})
-    if "rate" in usual:
+        return Match(Layout(name, "rates"), {"date": usual["date"], **tenors})
+    if "rate" in usual and ("close" not in usual or usual.keys() & {"tau", "days"}):
         return header.match(Layout("plain", "rates"))
     if "close" in usual and usual.keys() & {"date", "time"}:
         return header.match(Layout("plain", "closes"))
     if "sector" in usual:
         return header.match(Layout("plain", "sectors"))
+    if sum(_is_number(name) for name in sheet.header) >= 2:
+        raise UnreadableFile(f"the first row, {header}, is not a header; add the columns' names")
     raise UnreadableFile(
         f"the columns {header} are not those of quotes (expiry, strike, option_type, bid, ask), "
         f"trades, closes, rates or sectors; {_MAPPING}"
@@ -165,7 +170,7 @@ class _Header:
     def match(self, layout: Layout) -> Match:
         found = self.locate(layout)
         positions = {field: found[field] for field in _FIELDS[layout.kind] if field in found}
-        if layout.is_ordered:
+        if layout.is_cboe_table:
             order = [self._positions[key(name)] for name in layout.signature]
             if order != sorted(order):
                 raise UnreadableFile(

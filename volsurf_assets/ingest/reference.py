@@ -56,10 +56,10 @@ def rate_rows(cells: Cells) -> pa.Table:
     }
     tenors = {name: tau for name in reading.match.positions if (tau := tenor_of(name))}
     if tenors:
-        reading.note("yields in percent were converted to continuously compounded decimals")
+        reading.rate_unit = reading.rate_unit or _yield_unit(reading, list(tenors))
         points = [
             {"tau": np.full(cells.size, tau), "rate": _treasury_rate(cells, name, tau)}
-            for name, tau in tenors.items()
+            for name, tau in sorted(tenors.items(), key=lambda tenor: tenor[1])
         ]
     else:
         tau = cells.numbers("tau") if reading.has("tau") else cells.numbers("days") / 365
@@ -70,8 +70,7 @@ def rate_rows(cells: Cells) -> pa.Table:
                 "name the column days"
             )
         reading.rate_unit = reading.rate_unit or _rate_unit(reading)
-        divisor = 100 if reading.rate_unit == "percent" else 1
-        points = [{"tau": tau, "rate": cells.numbers("rate", percent=True) / divisor}]
+        points = [{"tau": tau, "rate": _decimals(cells, "rate")}]
     keep = [~np.isnan(point["rate"]) for point in points]
     return cells.table(*(shared | point for point in points), keep=keep)
 
@@ -89,15 +88,36 @@ def _rate_dates(cells: Cells) -> np.ndarray:
     return np.full(cells.size, np.datetime64(min(dates), "D"))
 
 
+def _decimals(cells: Cells, name: str) -> Floats:
+    return cells.numbers(name, percent=True) / (100 if cells.reading.rate_unit == "percent" else 1)
+
+
 def _treasury_rate(cells: Cells, name: str, tau: float) -> Floats:
     """Constant-maturity yields compound twice a year; FRED's DTB are discounts, on 360 days."""
-    quoted = cells.numbers(name, percent=True) / 100
+    quoted = _decimals(cells, name)
     is_absurd = np.abs(quoted) > 2 * _HIGHEST_USUAL_RATE
     cells.reject(is_absurd, "is not a yield in percent", name)
     quoted = np.where(is_absurd, np.nan, quoted)
     if key(name).startswith("dtb"):
         return -np.log1p(-quoted * tau * 365 / 360) / tau
     return 2 * np.log1p(quoted / 2)
+
+
+def _yield_unit(reading: Reading, names: list[str]) -> RateUnit:
+    """The Treasury writes percent with two decimals, so small numbers with more are not its own."""
+    chunks = (Cells(chunk, reading) for chunk in reading.chunks())
+    yields = np.concatenate([each.numbers(name, percent=True) for each in chunks for name in names])
+    yields = yields[~np.isnan(yields)]
+    unit: RateUnit | None = "percent"
+    if (np.abs(yields) < _HIGHEST_USUAL_RATE).all() and not np.allclose(yields, yields.round(2)):
+        unit = reading.hints.rate_unit
+    if unit is None:
+        raise UnreadableFile(
+            f"such yields are usually in percent, but the highest here is only {yields.max():g}; "
+            "pass --rate-unit decimal or --rate-unit percent"
+        )
+    reading.note(f"the {unit} yields were converted to continuously compounded decimals")
+    return unit
 
 
 def _rate_unit(reading: Reading) -> RateUnit:

@@ -6,6 +6,7 @@ from volsurf_assets.ingest.cells import Cells, Moments
 from volsurf_assets.ingest.dates import NO_DATE
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.fields import key
+from volsurf_assets.ingest.last_trades import dated_by_trades, latest_trade
 from volsurf_assets.ingest.names import dates_in
 from volsurf_assets.ingest.sessions import NO_TIME, Markets
 
@@ -29,6 +30,9 @@ def quote_times(
     local = np.where(has_clock, markets.local(clock, reading.layout.timezone), clock.wall)
     days = np.where(np.isnat(stated), local.astype("M8[D]"), stated)
     has_clock &= local.astype("M8[D]") == days
+    if not reading.has("time"):
+        # A date that was converted to UTC shows as midnight in its own market.
+        has_clock &= local > days
     times = np.where(has_clock, local, NO_TIME)
     if reading.layout.has_live_times:
         return days, times
@@ -48,7 +52,7 @@ def quote_times(
                 topic="closed",
             )
         days = np.where(is_download, sessions, days)
-    return days, times
+    return dated_by_trades(cells, days, ~has_clock), times
 
 
 def trade_times(cells: Cells, markets: Markets, expiry: np.ndarray) -> np.ndarray:
@@ -58,12 +62,6 @@ def trade_times(cells: Cells, markets: Markets, expiry: np.ndarray) -> np.ndarra
     if not clock.has_clock.any() and (~np.isnat(clock.wall)).sum() > 1:
         raise UnreadableFile("the trades have dates but no times; add a column trade_time")
     return markets.local(clock, cells.reading.layout.timezone)
-
-
-def latest_trade(cells: Cells) -> np.datetime64 | None:
-    """The date of the most recent trade in any contract, where the layout gives such dates."""
-    latest = cells.latest("last_trade")
-    return None if latest is None else np.datetime64(latest.date(), "D")
 
 
 def _dated_clock(
@@ -76,12 +74,14 @@ def _dated_clock(
     if reading.has("date") and not reading.has(field):
         cells.reject(dates.days == _NO_DAY, "is not a date", "date")
         return np.where(dates.has_clock, np.datetime64("NaT", "D"), dates.days), dates
-    # Beside a chain, a column called just Time holds the time of each contract's last trade.
-    is_last_trade = reading.layout.kind == "quotes" and key(reading.column_name(field)) == "time"
-    if is_last_trade and "time" not in reading.layout.columns and not is_bare.any():
-        is_last_trade = len(np.unique(clock.days)) > 1 or reading.has("date")
-    else:
-        is_last_trade = False
+    # Beside a chain, a column called just Time may hold the time of each contract's last trade.
+    is_last_trade = (
+        reading.layout.kind == "quotes"
+        and key(reading.column_name(field)) == "time"
+        and "time" not in {*reading.layout.columns, *reading.constants}
+        and not is_bare.any()
+        and (reading.has("date") or len(np.unique(clock.days)) > 1)
+    )
     if is_last_trade:
         clock = cells.moments("")
     stated = markets.days(dates)
@@ -106,6 +106,6 @@ def _outside_date(cells: Cells, expiry: np.ndarray) -> np.datetime64:
         return min(named)
     if named:
         problem = "no quote date in the file, and several in its name"
-    latest = latest_trade(cells)
+    latest = latest_trade(reading)
     cure = "YYYY-MM-DD" if latest is None else f"{latest}, if that of its latest trade is right"
     raise UnreadableFile(f"{problem}; pass --date {cure}")

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from volsurf_assets.ingest.cells import Cells
-from volsurf_assets.ingest.columns import map_text
+from volsurf_assets.ingest.columns import is_null, map_text
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.names import symbol_in
 from volsurf_core.market.symbols import INDEX_ROOTS, normalise_symbol, symbol_of_root
@@ -13,17 +13,17 @@ from volsurf_core.market.symbols import INDEX_ROOTS, normalise_symbol, symbol_of
 def symbols_and_roots(cells: Cells, roots: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Normalised symbols, and the given roots, completed where a root is written as the symbol."""
     reading = cells.reading
-    is_options = reading.layout.kind in ("quotes", "trades")
+    normalise = symbol_of_root if reading.layout.kind in ("quotes", "trades") else normalise_symbol
     written = cells.raw("symbol")
-    # Before 2010 an option's root said nothing of its underlying.
-    has_roots = roots.null_count < len(roots) and (
-        not reading.has("security_id") or cells.text("root").null_count == cells.size
-    )
-    if not reading.has("symbol") and not has_roots:
+    # Before 2010 an option's root said nothing of its underlying, which OptionMetrics numbers.
+    is_old = reading.has("security_id") & ~is_null(cells.text("root"))
+    symbols = map_text(written, normalise)
+    if symbols.null_count:
+        symbols = pc.coalesce(symbols, pc.if_else(is_old, None, map_text(roots, symbol_of_root)))
+    is_unnamed = symbols.null_count == cells.size or reading.has("security_id")
+    if symbols.null_count and is_unnamed and not reading.has("symbol"):
         written = pa.repeat(_outside_symbol(cells), cells.size)
-    symbols = map_text(written, symbol_of_root if is_options else normalise_symbol)
-    if symbols.null_count and has_roots:
-        symbols = pc.coalesce(symbols, map_text(roots, symbol_of_root))
+        symbols = pc.coalesce(symbols, map_text(written, normalise))
     if roots.null_count:
         roots = pc.coalesce(roots, map_text(written, _root_in))
     cells.require(symbols, "symbol")

@@ -1,19 +1,48 @@
 """The vendors' layouts, in the order in which they are tried."""
 
+from dataclasses import replace
+
 from volsurf_assets.ingest.layout import Exclusion, Layout
 
+_OPTIONMETRICS = Layout(
+    "optionmetrics",
+    "quotes",
+    ("date", "exdate", "cp_flag", "strike_price"),
+    # am_set_flag is not used: it describes the security, so it would make SPXW settle AM.
+    {"symbol": "ticker", "contract": "symbol", "settlement": "am_settlement", "price": None},
+    strike_divisor=1000,
+    has_short_symbols=True,
+    exclusions=(Exclusion("ss_flag", (1,), "an adjusted contract, by its ss_flag", True),),
+)
+_WRDS_LABELS = {
+    "date": "The Date of this Price",
+    "expiry": "Expiration Date of the Option",
+    "option_type": "C=Call, P=Put",
+    "strike": "Strike Price of the Option Times 1000",
+    "bid": "Highest Closing Bid Across All Exchanges",
+    "ask": "Lowest Closing Ask Across All Exchanges",
+}
+"""WRDS heads a spreadsheet's columns with their labels."""
+# For an index, ORATS's stock price is each expiry's forward; for a stock, its spot may be empty.
+_ORATS_SPOT = {"spot": "spotPrice", "spot_bid": "stockPrice", "spot_ask": "stockPrice"}
+_ORATS_FILE_SPOT = {"spot": "spot_px", "spot_bid": "stkPx", "spot_ask": "stkPx"}
+
 LAYOUTS = (
-    Layout(
-        "optionmetrics",
-        "quotes",
-        ("date", "exdate", "cp_flag", "strike_price"),
-        # am_set_flag is not used: it describes the security, so it would make SPXW settle AM.
-        {"symbol": "ticker", "contract": "symbol", "settlement": "am_settlement", "price": None},
-        strike_divisor=1000,
-        exclusions=(Exclusion("ss_flag", (1,), "an adjusted contract, by its ss_flag"),),
+    _OPTIONMETRICS,
+    replace(
+        _OPTIONMETRICS,
+        signature=tuple(_WRDS_LABELS.values()),
+        columns=_WRDS_LABELS
+        | {
+            "open_interest": "Open Interest for the Option",
+            "settlement": "AM Settlement Flag",
+            "exercise": "(A)merican, (E)uropean, or ?",
+        },
     ),
+    replace(_OPTIONMETRICS, signature=("SecurityID", "Expiration", "CallPut", "BestOffer")),
     Layout("optionmetrics_closes", "closes", ("secid", "date", "close"), has_signed_closes=True),
     Layout("crsp_closes", "closes", ("permno", "date", "prc"), has_signed_closes=True),
+    Layout("fred_closes", "closes", ("SP500",), {"close": "SP500"}, {"symbol": "SPX"}),
     Layout("optionmetrics_rates", "rates", ("date", "days", "rate")),
     Layout(
         "cboe_datashop_trades",
@@ -72,8 +101,7 @@ LAYOUTS = (
                 "put_volume": f"{volume}.1",
                 "put_open_interest": f"{interest}.1",
             },
-            is_ordered=True,
-            has_cboe_title=True,
+            is_cboe_table=True,
         )
         for volume, interest in (("Volume", "Open Interest"), ("Vol", "Open Int"))
     ),
@@ -88,9 +116,10 @@ LAYOUTS = (
         "orats",
         "quotes",
         ("tradeDate", "expirDate", "callBidPrice", "putBidPrice"),
-        {"date": "tradeDate", "time": "quoteDate"},
+        {"date": "tradeDate", "time": "quoteDate", **_ORATS_SPOT},
         timezone="UTC",
     ),
+    Layout("orats", "quotes", ("stkPx", "expirDate", "cBidPx", "pBidPx"), _ORATS_FILE_SPOT),
     Layout(
         "ivolatility",
         "quotes",
@@ -98,6 +127,7 @@ LAYOUTS = (
         {"price": None, "settlement": None},
     ),
     Layout("historical_option_data", "quotes", ("underlying", "underlying_last", "optionroot")),
+    Layout("historical_option_data", "quotes", ("UnderlyingSymbol", "DataDate", "OpenInterest")),
     Layout(
         "yfinance",
         "quotes",

@@ -1,13 +1,15 @@
 """Parquet files and DataFrames, whose columns already have types."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from functools import partial
 from typing import IO, TYPE_CHECKING
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from volsurf_assets.ingest import limits
-from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.columns import as_text
+from volsurf_assets.ingest.errors import UnreadableFile, excerpt
 from volsurf_assets.ingest.formats.sheet import (
     CHUNK_ROWS,
     SAMPLE_ROWS,
@@ -28,28 +30,34 @@ def parquet_sheet(stream: IO[bytes]) -> Sheet:
     import pyarrow.parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        header = pyarrow.parquet.read_schema(stream).names
+        check_width(len(header))
+        file = pyarrow.parquet.ParquetFile(
+            stream, read_dictionary=header, buffer_size=1 << 20, pre_buffer=False
+        )
     except (pa.ArrowException, OSError) as error:
         raise _damaged(error) from None
-    header = file.schema_arrow.names
-    check_width(len(header))
     for group in map(file.metadata.row_group, range(file.num_row_groups)):
         packed = sum(group.column(at).total_compressed_size for at in range(group.num_columns))
         check_ratio(group.total_byte_size, packed)
 
-    def chunks(wanted: Sequence[int], size: int = CHUNK_ROWS) -> Generator[Chunk, None, None]:
-        names = list(dict.fromkeys(header[index] for index in wanted))
-        line = 1
+    def batches(names: list[str] | None, size: int) -> Iterator[pa.RecordBatch]:
         try:
-            for batch in file.iter_batches(size, columns=names, use_threads=False):
-                found = batch.schema.names
-                yield _chunk({at: batch.column(found.index(header[at])) for at in wanted}, line)
-                line += len(batch)
+            yield from file.iter_batches(size, columns=names, use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(error) from None
 
-    first = next(chunks(range(len(header)), SAMPLE_ROWS), None)
-    return Sheet(header, _sample(first) if first else [], chunks)
+    def chunks(wanted: Sequence[int]) -> Generator[Chunk, None, None]:
+        line = 1
+        for batch in batches(list(dict.fromkeys(header[at] for at in wanted)), CHUNK_ROWS):
+            _check_cells(batch)
+            found = batch.schema.names
+            yield _chunk({at: batch.column(found.index(header[at])) for at in wanted}, line)
+            line += len(batch)
+
+    first = next(batches(None, SAMPLE_ROWS), None)
+    sample = [] if first is None else _sample(_chunk(dict(enumerate(first.columns)), 1))
+    return Sheet(header, sample, chunks)
 
 
 def frame_sheet(frame: "DataFrame") -> Sheet:
@@ -74,6 +82,17 @@ def check_ratio(unpacked: int, packed: int) -> None:
             f"it unpacks to more than {limits.COMPRESSION_RATIO} times its size, which is the "
             "limit; if it does hold market data, save it without compression"
         )
+
+
+def _check_cells(batch: pa.RecordBatch) -> None:
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        if pa.types.is_dictionary(column.type):
+            longest = pc.max(pc.binary_length(as_text(column.dictionary))).as_py() or 0
+            if longest > limits.CELL_BYTES:
+                raise UnreadableFile(
+                    f"a cell of {excerpt(name)} is longer than {limits.CELL_BYTES:,} bytes, "
+                    "which is the limit; check that column"
+                )
 
 
 def _chunk(columns: dict[int, pa.Array], line: int) -> Chunk:

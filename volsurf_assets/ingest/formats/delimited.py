@@ -40,6 +40,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_UTF8 = "the text is not UTF-8, and was read as Windows-1252; if names are wrong, save as UTF-8"
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -86,8 +87,11 @@ def delimited_sheet(open_bytes: Opener, encoding: str, names: Set[str]) -> Sheet
     header = _split(top[position], delimiter)
     rows = (_split(line, delimiter) for line in top[position + 1 :] if line.strip())
     sample = list(islice(rows, SAMPLE_ROWS))
-    body = _Body(open_text, delimiter, position + 1, *_widths(header, sample))
     title = [row for line in top[:position] if any(row := _split(line, delimiter))]
+    if [row[:1] for row in (header, *sample[:2])] == [["Price"], ["Ticker"], ["Date"]]:
+        # yfinance saves closes under a header of three rows.
+        header[0], title, sample, position = "Date", [sample[0][:2]], sample[2:], position + 2
+    body = _Body(open_text, delimiter, position + 1, *_widths(header, sample))
     return Sheet(header[: body.named], sample, body.chunks, title, delimiter)
 
 
@@ -141,7 +145,7 @@ class _Body:
                 block = text.encode()
             except UnicodeEncodeError:
                 block = repair(text).encode(errors="replace")
-                notes = ("the text is not UTF-8; read as Windows-1252",)
+                notes = (_NOT_UTF8,)
             if not block.endswith(b"\n"):
                 self._check_last_line(block.rpartition(b"\n")[2].decode())
                 block += b"\n"

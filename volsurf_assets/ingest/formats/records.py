@@ -62,6 +62,11 @@ def _documents(stream: IO[bytes], encoding: str) -> list[Any]:
             f"JSON of more than {limits.JSON_BYTES // 10**6} MB, which is the limit; "
             "split it, or save it as CSV or Parquet"
         )
+    if sum(map(content.count, b",[{")) > limits.JSON_VALUES:
+        raise UnreadableFile(
+            f"JSON of more than {limits.JSON_VALUES:,} values, which is the limit; "
+            "split it, or save it as CSV or Parquet"
+        )
     text = repair(content.decode(encoding, "surrogateescape")).strip()
     del content
     documents, at, decoder = [], 0, json.JSONDecoder(strict=False)
