@@ -1,7 +1,7 @@
 """The kinds of chart that the report draws, as plotly's plain dictionaries.
 
 A report holds a thousand figures, and plotly's own objects take too long to build for that.
-A trace's `meta` names its method, which lets the page hide a method everywhere at once.
+A trace's `meta` names its method, which lets the page hide it wherever methods share an axis.
 """
 
 import html
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from volsurf_assets.report.style import GREY, GRID, Style
+from volsurf_assets.report.style import GRID, Style
 from volsurf_core.arrays import Floats
 
 Figure = dict[str, Any]
@@ -78,20 +78,27 @@ def padded(values: Floats, share: float = 0.06) -> list[float]:
     return [low - margin, high + margin]
 
 
-def noting_overflow(chart: Figure, values: Mapping[str, ArrayLike], along: str = "yaxis") -> Figure:
-    """The chart, naming in a corner the methods that run off its axis."""
-    low, high = chart["layout"][along]["range"] or (-np.inf, np.inf)
-    names = [
-        label(name)
-        for name, each in values.items()
-        if np.any(np.less(each, low) | np.greater(each, high))
+def legend_name(name: str, values: ArrayLike, limits: Sequence[float] | None) -> str:
+    """A method's name, which says so if some of its values lie beyond the limits of the axis."""
+    if limits and np.any(np.less(values, limits[0]) | np.greater(values, limits[1])):
+        return f"{name} (runs off)"
+    return name
+
+
+def curves(
+    x: Sequence[Any],
+    values: Mapping[str, Floats],
+    styles: Mapping[str, Style],
+    limits: Sequence[float] | None,
+    mode: str = "lines",
+) -> list[Trace]:
+    """A curve for each method that has a value. The first lies on top."""
+    return [
+        curve(name, styles[name], x, each, mode)
+        | {"name": label(legend_name(name, each, limits)), "zorder": -position}
+        for position, (name, each) in enumerate(values.items())
+        if np.isfinite(each).any()
     ]
-    if names:
-        who = ", ".join(names) if len(names) <= 3 else f"{len(names)} methods"
-        note = {"text": f"Runs off the axis: {who}", "font": {"size": 11, "color": GREY}}
-        place = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "showarrow": False}
-        chart["layout"]["annotations"] = [note | place | {"bgcolor": "rgba(255,255,255,0.85)"}]
-    return chart
 
 
 def date_axis(dates: Sequence[Any]) -> dict[str, Any]:
@@ -108,45 +115,46 @@ def time_series(table: pd.DataFrame, styles: Mapping[str, Style], title: str) ->
     dates = list(map(str, table.index))
     mode = "lines+markers" if len(dates) <= _MAX_MARKED_DATES else "lines"
     values = {name: table[name].to_numpy() for name in styles if name in table}
-    traces = [curve(name, styles[name], dates, each, mode) for name, each in values.items()]
-    y = axis(title, range=frame(list(values.values())))
-    return noting_overflow(figure(traces, date_axis(table.index), y), values)
+    limits = frame(list(values.values()))
+    traces = curves(dates, values, styles, limits, mode)
+    return figure(traces, date_axis(table.index), axis(title, range=limits)) if traces else None
 
 
-def box(name: str, colour: str, positions: Sequence[float], quantiles: ArrayLike) -> Trace:
-    """Horizontal boxes, from a row of the 5, 25, 50, 75 and 95% quantiles for each."""
+def box(colour: str, rows: Sequence[str], quantiles: ArrayLike) -> Trace:
+    """Horizontal boxes, from the 5, 25, 50, 75 and 95% quantiles of each named row."""
     parts = ("lowerfence", "q1", "median", "q3", "upperfence")
     return {
         "type": "box",
         "orientation": "h",
-        "name": label(name),
-        "y": list(positions),
+        "y": [label(row) for row in rows],
         **dict(zip(parts, map(numbers, np.transpose(quantiles)), strict=True)),
         "line": {"color": colour, "width": 1.4},
-        "width": 0.7,
         "hoverinfo": "x",
         "showlegend": False,
     }
 
 
-def row_axis(names: Sequence[str], positions: Sequence[float], n_rows: int) -> dict[str, Any]:
+def row_axis(rows: Sequence[str]) -> dict[str, Any]:
     """An axis of named rows, the first on top."""
-    ticks = {"tickvals": list(positions), "ticktext": [label(name) for name in names]}
-    return ticks | {"range": [n_rows - 0.3, -0.7], "showgrid": False, "zeroline": False}
+    return {
+        "type": "category",
+        "categoryarray": [label(row) for row in rows],
+        "range": [len(rows) - 0.5, -0.5],
+        "dtick": 1,
+    }
 
 
 def method_boxes(
     quantiles: Mapping[str, Floats], styles: Mapping[str, Style], title: str
 ) -> Figure:
     """A box for each method, in a row that bears its name."""
-    names = [name for name in styles if name in quantiles]
-    traces = [
-        box(name, styles[name].colour, [row], [quantiles[name]]) | {"meta": name}
-        for row, name in enumerate(names)
-    ]
-    x = axis(title, range=frame(list(quantiles.values())))
-    y = row_axis(names, range(len(names)), len(names))
-    return noting_overflow(figure(traces, x, y, height=rows_height(len(names))), quantiles, "xaxis")
+    limits = frame(list(quantiles.values()))
+    rows = {
+        name: legend_name(name, quantiles[name], limits) for name in styles if name in quantiles
+    }
+    traces = [box(styles[name].colour, [row], [quantiles[name]]) for name, row in rows.items()]
+    x, y = axis(title, range=limits), row_axis(list(rows.values()))
+    return figure(traces, x, y, height=rows_height(len(rows)))
 
 
 def rows_height(n_rows: int) -> int:

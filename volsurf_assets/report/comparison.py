@@ -82,6 +82,12 @@ class Errors:
         """The methods, best first. Those without one prediction come last."""
         return self.by("all", protocol, asset_class).sort_values(["rmse", "method"])
 
+    @property
+    def best_first(self) -> list[str]:
+        """The methods, as the most general protocol ranks them on all quotes."""
+        protocol = next(iter(self.overlaps), None)
+        return list(self.ranking(protocol, "all")["method"]) if protocol else []
+
 
 def compare_errors(scope: Scope) -> Errors:
     coverage = scope.query("error_coverage").set_index("protocol")
@@ -90,16 +96,26 @@ def compare_errors(scope: Scope) -> Errors:
         for protocol in PROTOCOLS
         if protocol in coverage.index
     }
-    compared = [
-        (protocol, method, date)
+    if not overlaps:
+        return Errors(pd.DataFrame(), {})
+    compared = pd.DataFrame(
+        {"protocol": protocol, "method": method, "date": date}
         for protocol, overlap in overlaps.items()
         for method in overlap.methods
         for date in overlap.dates
-    ]
-    if not compared:
-        return Errors(pd.DataFrame(), {})
-    columns = ["protocol", "method", "date"]
-    scope.connection.register("compared", pd.DataFrame(compared, columns=columns))
+    )
+    scope.connection.register("compared", compared)
+    rows = scope.query("stored_errors")
+    counts = rows[(rows["dimension"] == "all") & (rows["asset_class"] == "all")]
+    wanted = coverage.reset_index().merge(compared).groupby(["protocol", "method"])["n"].sum()
+    # Merging the histograms of every date is slow, so the stored summary serves where it can.
+    if scope.chosen or counts.set_index(["protocol", "method"])["n"].to_dict() != wanted.to_dict():
+        rows = _merged_errors(scope)
+    scored = set(rows["protocol"])
+    return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})
+
+
+def _merged_errors(scope: Scope) -> pd.DataFrame:
     scope.query(
         "partials_of_symbols" if scope.chosen else "partials_of_all",
         short_days=summary.SHORT_DAYS,
@@ -107,9 +123,7 @@ def compare_errors(scope: Scope) -> Errors:
         center=list(summary.CENTER),
         bin_ratio=summary.HISTOGRAM_RATIO,
     )
-    rows = scope.query("errors")
-    scored = set(rows["protocol"])
-    return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})
+    return scope.query("errors")
 
 
 def compare_moments(scope: Scope) -> Overlap:

@@ -2,10 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from importlib.resources import files
+from itertools import pairwise
 from string import Template
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ class Table:
     head: Sequence[str]
     rows: Sequence[Sequence[str | Method]]
     note: str = ""
+    n_labels: int = 1
+    """The leading columns that hold words; the others hold numbers."""
 
 
 class Tile(NamedTuple):
@@ -74,7 +77,13 @@ class Section:
     tiles: Sequence[Tile] = ()
 
 
-def render_page(description: str, styles: Mapping[str, Style], sections: Sequence[Section]) -> str:
+def render_page(
+    description: str,
+    styles: Mapping[str, Style],
+    shown: Collection[str],
+    sections: Sequence[Section],
+) -> str:
+    """The whole file. Of the methods in `styles`, those in `shown` start switched on."""
     static = files(__package__) / "static"
     html, css, script = (
         (static / name).read_text(encoding="utf-8")
@@ -83,7 +92,10 @@ def render_page(description: str, styles: Mapping[str, Style], sections: Sequenc
     return Template(html).substitute(
         description=escape(description),
         links=_joined(_tag("a", escape(s.name), href=f"#{_anchor(s)}") for s in sections),
-        methods=_joined(_switch(Method(*each)) for each in styles.items()),
+        methods=_joined(
+            _switch(Method(name, styles[name]), name in shown)
+            for name in sorted(styles, key=lambda name: name not in shown)
+        ),
         sections=_joined(map(_section, sections)),
         template=to_json(TEMPLATE),
         css=css,
@@ -95,6 +107,16 @@ def render_page(description: str, styles: Mapping[str, Style], sections: Sequenc
 def to_json(value: Any) -> str:
     """JSON that no text in it can lead out of its script element."""
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def figure_json(figure: Figure) -> str:
+    """A figure, in which a trace leaves out its `x` if that of the one before is the same."""
+    traces = figure["data"]
+    later = [
+        {key: value for key, value in trace.items() if key != "x" or value != before.get("x")}
+        for before, trace in pairwise(traces)
+    ]
+    return to_json(figure | {"data": traces[:1] + later})
 
 
 def _section(section: Section) -> str:
@@ -146,7 +168,7 @@ def _card(card: Card) -> str:
                 "div",
                 _table(view)
                 if isinstance(view, Table)
-                else _tag("script", to_json(view), type="application/json"),
+                else _tag("script", figure_json(view), type="application/json"),
                 "view shown" if position == 0 else "view",
                 data_choices=to_json(dict(zip(card.menus, choices, strict=True))),
             )
@@ -158,7 +180,7 @@ def _card(card: Card) -> str:
 def _table(table: Table) -> str:
     head = _tag("tr", "".join(_tag("th", escape(each)) for each in table.head))
     rows = _joined(_tag("tr", "".join(map(_cell, row))) for row in table.rows)
-    body = _tag("table", _tag("thead", head) + _tag("tbody", rows))
+    body = _tag("table", _tag("thead", head) + _tag("tbody", rows), f"labels-{table.n_labels}")
     return _tag("div", body, "scrolls") + _paragraph(table.note, "note")
 
 
@@ -173,8 +195,8 @@ def _method(method: Method) -> str:
     return _tag("svg", line, width="24", height="8") + escape(method.name)
 
 
-def _switch(method: Method) -> str:
-    return _tag("button", _method(method), value=method.name, aria_pressed="true")
+def _switch(method: Method, is_on: bool) -> str:
+    return _tag("button", _method(method), value=method.name, aria_pressed=to_json(is_on))
 
 
 def _paragraph(text: str, css_class: str = "") -> str:

@@ -47,7 +47,7 @@ class Scope:
             raise VolsurfError(f"--from {first} is after --to {last}; swap them")
         chosen = tuple(dict.fromkeys(map(normalise_symbol, symbols)))
         scope = cls(connection, chosen, first or dt.date.min, last or dt.date.max)
-        scope.query("days")
+        scope.query("days", unsummarised=list(scope.query("unsummarised_dates")["date"]))
         absent = [each for each in chosen if each not in scope.symbols.index]
         if absent or ((first or last) and not scope.dates):
             raise VolsurfError(scope._why_empty(absent[0] if absent else None))

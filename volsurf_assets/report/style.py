@@ -4,20 +4,13 @@ from collections.abc import Iterable
 from itertools import count
 from typing import Any, NamedTuple
 
-from volsurf_core.methods.registry import method_names
-
 INK, GREY, PALE, GRID = "#1c2530", "#66727f", "#b4bdc7", "#e9edf1"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
 # Okabe and Ito's palette, without its black, which is the market's, and its faint yellow.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
-_PATTERNS = (
-    ("", "circle"),
-    ("7,3", "diamond"),
-    ("2,2", "square"),
-    ("9,3,2,3", "triangle-up"),
-    ("14,4", "x"),
-)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = ("circle", "diamond", "square", "triangle-up", "x", "triangle-down")
+_DASHES = ("", "7,3", "2,2", "9,3,2,3", "14,4", "9,3,2,3,2,3")
 _RESERVED = ("arbfree", "kernel_1d", "kernel_3d", "spline")
 
 
@@ -37,16 +30,22 @@ class Style(NamedTuple):
 
 
 def method_styles(names: Iterable[str]) -> dict[str, Style]:
-    """A style of its own for each of up to 30 names. The default methods always keep theirs."""
+    """A style of its own for each of up to 36 names, in which the first six differ in colour.
+
+    Where there are no more than six, the default methods always have the same.
+    """
     names = list(names)
-    known = [name for name in dict.fromkeys([*_RESERVED, *method_names()]) if name in names]
-    slots = {name: slot for slot, name in enumerate(_RESERVED) if name in names}
+    reserved = _RESERVED if len(names) <= len(COLOURS) else ()
+    slots = {name: slot for slot, name in enumerate(reserved) if name in names}
     free = (slot for slot in count() if slot not in slots.values())
-    styles = {}
-    for name in known + sorted(set(names) - set(known)):
-        pattern, colour = divmod(slots[name] if name in slots else next(free), len(_COLOURS))
-        styles[name] = Style(_COLOURS[colour], *_PATTERNS[pattern % len(_PATTERNS)])
-    return styles
+    slots |= {name: next(free) for name in names if name not in slots}
+    return {name: _style(slots[name]) for name in sorted(slots, key=slots.__getitem__)}
+
+
+def _style(slot: int) -> Style:
+    turn, colour = divmod(slot, len(COLOURS))
+    dashes, marker = _DASHES[turn % len(_DASHES)], _MARKERS[(colour + turn) % len(_MARKERS)]
+    return Style(COLOURS[colour], dashes, marker)
 
 
 _AXIS = {
@@ -66,8 +65,14 @@ TEMPLATE = {
         "font": {"family": FONT, "size": 12, "color": INK},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 56, "r": 12, "t": 28, "b": 44},
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "margin": {"l": 48, "r": 12, "t": 20, "b": 44},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
         "hovermode": "closest",
         "hoverlabel": {"namelength": -1},
         "xaxis": _AXIS | {"showline": True},

@@ -9,10 +9,9 @@ from volsurf_assets.report.charts import (
     Figure,
     Trace,
     axis,
-    curve,
+    curves,
     figure,
     frame,
-    noting_overflow,
     numbers,
     padded,
 )
@@ -24,7 +23,8 @@ from volsurf_core.surface.surface import Surface
 _N_POINTS = 101
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
 _VOLATILITY = "Implied volatility (% a year)"
-_DAY_TICKS = (1, 2, 3, 7, 14, 30, 60, 91, 182, 365, 730, 1825)
+_DAY_TICKS = (1, 7, 30, 91, 365, 1825)
+_WIRE = {"show": True, "color": "white", "width": 1, "highlight": False}
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,16 @@ class SurfaceCharts:
         ends = np.arcsinh(self._quoted_range(tau, quotes, deviation) / deviation)
         strike = forward * np.exp(deviation * np.sinh(np.linspace(*padded(ends, 0.01), _N_POINTS)))
         vols = {name: 100 * each.iv(strike, tau) for name, each in self.surfaces.items()}
-        traces, limits = self._curves(strike, vols), frame(list(vols.values()), reach=0.3)
+        market, limits = [], frame(list(vols.values()), reach=0.3)
         if quotes is not None:
-            traces.insert(0, _market(quotes, np.zeros(len(quotes))))
+            rings = {"color": INK, "size": 6, "symbol": "circle-open", "opacity": 0.55}
+            market = [_spreads(quotes, 100 * quotes.iv) | {"name": "market", "marker": rings}]
             # A few wide quotes may run off the axis, but no middle does.
             sides = np.r_[quotes.iv_bid, quotes.iv_ask, quotes.iv]
             limits = padded(100 * np.r_[quotes.iv, np.nanquantile(sides, [0.02, 0.98])], 0.1)
-        chart = figure(traces, axis("Strike"), axis(_VOLATILITY, range=limits))
-        return noting_overflow(_marking(forward, chart), vols)
+        traces = market + self._curves(strike, vols, limits)
+        chart = figure(traces, axis("Strike"), axis(_VOLATILITY, range=limits), height=420)
+        return _marking(forward, chart)
 
     def residuals(self, tau: float, quotes: Chain) -> Figure | None:
         """Each volatility minus the market's, over the same bids and asks."""
@@ -62,10 +64,13 @@ class SurfaceCharts:
             return None
         spreads = np.nan_to_num(100 * (quotes.iv_ask - quotes.iv))
         limit = max(1.5 * np.quantile(sizes, 0.5, method="lower"), np.quantile(spreads, 0.9), 0.05)
-        traces = [_market(quotes, quotes.iv), *self._curves(quotes.strike, errors, "markers")]
-        y = axis("Fitted − market (vol points)", range=[-1.2 * limit, 1.2 * limit])
-        chart = figure(traces, axis("Strike"), y)
-        return noting_overflow(_marking(quotes.forward[0], chart), errors)
+        limits = [-1.2 * limit, 1.2 * limit]
+        traces = [
+            _spreads(quotes, np.zeros(len(quotes))) | {"showlegend": False},
+            *self._curves(quotes.strike, errors, limits, "markers"),
+        ]
+        y = axis("Fitted − market (vol points)", range=limits)
+        return _marking(quotes.forward[0], figure(traces, axis("Strike"), y))
 
     def density(self, tau: float, quotes: Chain | None = None) -> Figure | None:
         """Each risk-neutral density of the price at expiry."""
@@ -78,9 +83,9 @@ class SurfaceCharts:
         densities = {name: each.density(price, tau) for name, each in self.surfaces.items()}
         if not _known(list(densities.values())):
             return None
-        y = axis("Probability per unit of price", range=frame(list(densities.values()), reach=0.5))
-        chart = figure(self._curves(price, densities), axis("Price at expiry"), y)
-        return noting_overflow(_marking(forward, chart), densities)
+        limits = frame(list(densities.values()), reach=0.5)
+        x, y = axis("Price at expiry"), axis("Probability per unit of price", range=limits)
+        return _marking(forward, figure(self._curves(price, densities, limits), x, y))
 
     def term_structure(self, quotes: Chain) -> Figure | None:
         """Each volatility at the forward, against maturity."""
@@ -93,16 +98,17 @@ class SurfaceCharts:
         if not _known(list(vols.values())):
             return None
         market = [100 * np.interp(0, s.log_moneyness, s.iv, np.nan, np.nan) for s in smiles]
-        dots = {"type": "scatter", "mode": "markers", "name": "market"}
-        traces = [
-            *self._curves(365 * tau, vols),
-            dots
-            | {"x": numbers(365 * listed), "y": numbers(market)}
-            | {"marker": {"color": INK, "size": 5}},
-        ]
-        limits = frame(list(vols.values()), reach=0.5) or []
-        y = axis(_VOLATILITY, range=padded(np.r_[limits, market], 0.02))
-        return noting_overflow(figure(traces, _days_axis(listed), y), vols)
+        dots = {
+            "type": "scatter",
+            "mode": "markers",
+            "name": "market",
+            "x": numbers(365 * listed),
+            "y": numbers(market),
+            "marker": {"color": INK, "size": 5},
+        }
+        limits = padded(np.r_[frame(list(vols.values()), reach=0.5), market], 0.02)
+        traces = [*self._curves(365 * tau, vols, limits), dots]
+        return figure(traces, _days_axis(listed), axis(_VOLATILITY, range=limits), height=400)
 
     def surface(self, name: str) -> Figure | None:
         """One surface in three dimensions, over about the strikes that were quoted."""
@@ -124,19 +130,21 @@ class SurfaceCharts:
         low, high = padded(np.clip(vol, 0, 4 * middle), 0.02)
         mesh = {
             "type": "surface",
-            "x": [numbers(row, 4) for row in moneyness],
-            "y": [numbers(np.full_like(steps, 365 * each), 4) for each in tau],
+            "x": numbers(steps, 4),
+            "y": numbers(365 * tau, 4),
+            "customdata": [numbers(row, 4) for row in moneyness],
             "z": [numbers(row, 4) for row in vol],
             "colorscale": "Viridis",
             "cmin": low,
             "cmax": high,
             "showscale": False,
+            "contours": {"x": _WIRE, "y": _WIRE},
             "lighting": {"ambient": 0.9, "diffuse": 0.3},
-            "hovertemplate": "K/F %{x:.3f}<br>%{y:.1f} days<br>%{z:.2f}%<extra></extra>",
+            "hovertemplate": "K/F %{customdata:.3f}<br>%{y:.1f} days<br>%{z:.2f}%<extra></extra>",
         }
         scene = {
-            "xaxis": axis("Strike / forward"),
-            "yaxis": axis("Days to expiry"),
+            "xaxis": axis("ln(K/F), in ATM std. dev."),
+            "yaxis": _days_axis(listed) | axis("Days to expiry"),
             "zaxis": axis("Volatility (%)", range=[low, high]),
             "aspectratio": {"x": 1.15, "y": 1.15, "z": 0.7},
             "camera": {"eye": {"x": 1.15, "y": -1.55, "z": 0.75}, "center": {"z": -0.18}},
@@ -144,17 +152,17 @@ class SurfaceCharts:
         margin = {"l": 0, "r": 0, "t": 0, "b": 0}
         return {"data": [mesh], "layout": {"scene": scene, "margin": margin, "height": 400}}
 
-    def _curves(self, x: Floats, values: Mapping[str, Floats], mode: str = "lines") -> list[Trace]:
-        points = numbers(x, 6)
-        traces = [
-            curve(name, self.styles[name], points, each, mode)
-            for name, each in values.items()
-            if _known(each)
-        ]
-        return [trace | {"zorder": -position} for position, trace in enumerate(traces)]
+    def _curves(
+        self,
+        x: Floats,
+        values: Mapping[str, Floats],
+        limits: list[float] | None,
+        mode: str = "lines",
+    ) -> list[Trace]:
+        return curves(numbers(x, 6), values, self.styles, limits, mode)
 
     def _scale(self, tau: float, quotes: Chain | None) -> tuple[float, float]:
-        """The forward, and the at-the-money standard deviation of the log return; NaN if unknown."""
+        """The forward, and the at-the-money standard deviation of the log return, or NaN."""
         if quotes is not None:
             return quotes.forward[0], np.interp(0, quotes.log_moneyness, quotes.iv) * tau**0.5
         points = [(s.forward(tau), s.iv(s.forward(tau), tau)) for s in self.surfaces.values()]
@@ -176,21 +184,20 @@ def _known(values: Floats | list[Floats]) -> bool:
     return bool(np.isfinite(values).any())
 
 
-def _market(quotes: Chain, origin: Floats) -> Trace:
-    """A dot at each middle, and a bar from the bid's volatility to the ask's."""
+def _spreads(quotes: Chain, middles: Floats) -> Trace:
+    """A bar through each middle, from the bid's volatility to the ask's."""
     bars = {
         "array": numbers(100 * np.nan_to_num(quotes.iv_ask - quotes.iv), 3),
         "arrayminus": numbers(100 * np.nan_to_num(quotes.iv - quotes.iv_bid), 3),
     }
-    is_dense = len(quotes) > 80
     return {
         "type": "scatter",
         "mode": "markers",
         "name": "bid–ask",
-        "x": numbers(quotes.strike, 7),
-        "y": numbers(100 * (quotes.iv - origin)),
-        "marker": {"color": GREY, "size": 3 if is_dense else 4},
-        "error_y": bars | {"color": PALE, "thickness": 1.5 if is_dense else 4, "width": 0},
+        "x": numbers(quotes.strike, 6),
+        "y": numbers(middles),
+        "marker": {"color": PALE, "size": 1},
+        "error_y": bars | {"color": PALE, "thickness": 2 if len(quotes) > 80 else 4, "width": 0},
         "zorder": -100,
     }
 

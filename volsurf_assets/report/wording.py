@@ -9,7 +9,7 @@ ASSET_CLASSES = {"all": "Indices and stocks", "index": "Indices", "stock": "Stoc
 
 def counted(n: int, noun: str) -> str:
     """`1 date`, `2,500 dates`."""
-    return f"{n:,} {noun}" + "s" * (n != 1)
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
 
 
 def listed(names: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from volsurf_assets.report.comparison import compare_errors, compare_moments
 from volsurf_assets.report.page import render_page
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.report.sections.accuracy import accuracy_section
-from volsurf_assets.report.sections.answer import answer_section
+from volsurf_assets.report.sections.answer import answer_section, opening_methods
 from volsurf_assets.report.sections.data import data_section
 from volsurf_assets.report.sections.implied import implied_section
 from volsurf_assets.report.sections.surfaces import surfaces_section
@@ -39,7 +39,8 @@ def write_report(
             accuracy_section(scope, errors),
             implied_section(scope, moments),
         ]
-    page = render_page(scope.description, scope.styles, sections)
+        shown = opening_methods(scope, errors)
+        page = render_page(scope.description, scope.styles, shown, sections)
     try:
         write_text(output, page)
     except OSError as error:

@@ -8,7 +8,6 @@ from volsurf_assets.report.charts import Figure
 from volsurf_assets.report.comparison import PROTOCOLS, Errors, Overlap
 from volsurf_assets.report.page import Block, Card, Method, Section, Table
 from volsurf_assets.report.scope import Scope
-from volsurf_assets.report.style import GRID
 from volsurf_assets.report.wording import ASSET_CLASSES, UNKNOWN, percent, points
 from volsurf_assets.settings import MARKET
 from volsurf_core.validation.summary import CENTER, LONG_DAYS, SHORT_DAYS
@@ -18,11 +17,18 @@ _NEEDS = "cross-validation errors; `volsurf run` computes them"
 _QUANTILES = ["q05", "q25", "q50", "q75", "q95"]
 _MAX_SECTORS = 12
 _SMALLEST_DRAWN = 1e-4  # In vol points. An exact prediction has no place on a log scale.
+_GROUPED = {
+    "boxmode": "group",
+    "scattermode": "group",
+    "boxgap": 0.2,
+    "scattergap": 0.2,
+    "boxgroupgap": 0.2,
+}
 _BUCKETS = {
     "maturity": {
         "short": f"Under {SHORT_DAYS} days",
-        "medium": f"{SHORT_DAYS} to {LONG_DAYS}",
-        "long": f"Over {LONG_DAYS}",
+        "medium": f"{SHORT_DAYS} to {LONG_DAYS} days",
+        "long": f"Over {LONG_DAYS} days",
     },
     "moneyness": {
         "left": f"Under {CENTER[0]}",
@@ -38,7 +44,7 @@ def accuracy_section(scope: Scope, errors: Errors) -> Section:
     boxes = {
         dimension: Card(f"Errors by {dimension}", caption, needs, _MENUS)
         for dimension, caption, needs in (
-            ("maturity", "Days to expiry.", _NEEDS),
+            ("maturity", "Time to expiry.", _NEEDS),
             ("moneyness", "Strike over forward.", _NEEDS),
             (
                 "volume",
@@ -87,36 +93,35 @@ def _boxes(scope: Scope, errors: pd.DataFrame, dimension: str) -> Figure:
     names = _BUCKETS.get(dimension) or {each: each for each in sizes.nlargest(_MAX_SECTORS).index}
     buckets = [each for each in names if each in sizes.index]
     methods = [each for each in scope.styles if each in set(errors["method"])]
-    stride = len(methods) + 1
-    starts = dict(zip(buckets, range(0, stride * len(buckets), stride), strict=True))
 
     traces = []
-    for offset, method in enumerate(methods):
+    for method in methods:
         rows = errors[(errors["method"] == method) & errors["bucket"].isin(buckets)]
-        positions = [starts[bucket] + offset for bucket in rows["bucket"]]
         style = scope.styles[method]
         values = np.maximum(100 * rows[[*_QUANTILES, "rmse"]].to_numpy(), _SMALLEST_DRAWN)
-        group = {"meta": method, "legendgroup": method}
-        rmse = charts.curve(method, style, charts.numbers(values[:, -1]), positions, "markers")
-        traces += [
-            charts.box(method, style.colour, positions, values[:, :-1]) | group,
-            rmse | group | {"hovertemplate": "RMSE %{x:.3~g}", "marker": style.dot(7)},
-        ]
+        boxes = charts.box(style.colour, [names[each] for each in rows["bucket"]], values[:, :-1])
+        rmse = {
+            "type": "scatter",
+            "mode": "markers",
+            "orientation": "h",
+            "x": charts.numbers(values[:, -1]),
+            "y": boxes["y"],
+            "marker": style.dot(7),
+            "hovertemplate": "RMSE %{x:.3~g}",
+        }
+        group = {"meta": method, "legendgroup": method, "offsetgroup": method}
+        traces += [each | group | {"name": charts.label(method)} for each in (boxes, rmse)]
 
-    n_rows = stride * len(buckets) - 1
-    middles = [start + (len(methods) - 1) / 2 for start in starts.values()]
-    rules = [
-        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": start - 1, "y1": start - 1}
-        | {"line": {"color": GRID, "width": 1}}
-        for start in list(starts.values())[1:]
-    ]
-    return charts.figure(
+    per_method = max(13 * len(buckets), 48)
+    chart = charts.figure(
         traces,
         charts.axis("Absolute error (vol points, log scale)", type="log", dtick=1),
-        charts.row_axis([names[each] for each in buckets], middles, n_rows),
-        shapes=rules,
-        height=110 + max(10 * n_rows, min(24 * n_rows, 220)),
+        charts.row_axis([names[each] for each in buckets])
+        | {"tickson": "boundaries", "showgrid": True},
+        height=130 + per_method * len(methods),
+        **_GROUPED,
     )
+    return chart | {"height_per_method": per_method}
 
 
 def _arbitrage_card(scope: Scope) -> Card:

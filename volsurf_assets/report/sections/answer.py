@@ -6,6 +6,7 @@ from volsurf_assets.report.comparison import HORIZON_DAYS, PROTOCOLS, Errors, Ov
 from volsurf_assets.report.page import Block, Card, Method, Section, Table, Tile
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.report.sections.implied import NEEDS_MOMENTS
+from volsurf_assets.report.style import COLOURS
 from volsurf_assets.report.wording import (
     ASSET_CLASSES,
     UNKNOWN,
@@ -34,14 +35,16 @@ def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
         heading, paragraphs, tiles = _verdict(rankings, protocol)
         paragraphs.append(errors.overlaps[protocol].note)
 
-    gaps = scope.query("moment_gaps").set_index("asset_class")
-    if gaps.empty:
+    if not moments.methods:
         paragraphs.append(
             f"How far the method moves volatility and skewness needs {NEEDS_MOMENTS}."
         )
-    elif len(moments.methods) > 1:
-        paragraphs.append(_gap_sentence(gaps, moments))
-        tiles += _gap_tiles(gaps.loc["all"])
+    else:
+        candidates = [*errors.best_first, *scope.styles, *moments.methods]
+        reference = next(each for each in candidates if each in moments.methods)
+        if len(gaps := scope.query("moment_gaps", reference=reference).set_index("method")):
+            paragraphs.append(f"{_gap_sentence(gaps, reference)} {moments.note}")
+            tiles += _gap_tiles(gaps, reference)
 
     quantiles = scope.query("moment_quantiles").set_index(["asset_class", "method"])
     cards = [
@@ -49,7 +52,18 @@ def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
         for name, ranking in rankings.items()
         if name != "all"
     ]
+    if len(shown := opening_methods(scope, errors)) < len(scope.styles):
+        paragraphs.append(
+            f"Charts that overlay methods open with the best {len(shown)} of "
+            f"{len(scope.styles)}; the bar at the top switches the others on."
+        )
     return Section("Answer", heading, paragraphs, [Block(cards)], tiles)
+
+
+def opening_methods(scope: Scope, errors: Errors) -> list[str]:
+    """The most accurate methods: as many as there are colours."""
+    ranked = dict.fromkeys([*errors.best_first, *scope.styles])
+    return list(ranked)[: len(COLOURS)]
 
 
 def _verdict(rankings: dict[str, pd.DataFrame], protocol: str) -> tuple[str, list[str], list[Tile]]:
@@ -87,27 +101,40 @@ def _verdict(rankings: dict[str, pd.DataFrame], protocol: str) -> tuple[str, lis
     return heading, [" ".join(sentences)], tiles
 
 
-def _gap_sentence(gaps: pd.DataFrame, moments: Overlap) -> str:
-    overall = gaps.loc["all"]
-    sentence = (
-        f"The choice among {len(moments.methods)} methods typically moves {HORIZON_DAYS}-day "
-        f"volatility by {points(overall.volatility_gap)} vol points, "
-        f"and skewness by {number(overall.skewness_gap)}."
+def _gap_sentence(gaps: pd.DataFrame, reference: str) -> str:
+    """The nearest method and the farthest, since one wild method would hide all the others."""
+    if len(gaps) == 1:
+        rival, volatility, skewness = next(gaps.itertuples())
+        by = points(volatility), number(skewness)
+    else:
+        rival = "another method"
+        by = _named_ends(100 * gaps["volatility"]), _named_ends(gaps["skewness"])
+    return (
+        f"Using {rival} in place of {reference} typically moves {HORIZON_DAYS}-day volatility "
+        f"by {by[0]} vol points, and skewness by {by[1]}."
     )
-    if len(gaps) > 2:
-        index = gaps.loc["index"]
-        sentence += (
-            f" On indices alone it moves them by {points(index.volatility_gap)} "
-            f"and {number(index.skewness_gap)}."
-        )
-    return f"{sentence} {moments.note}"
 
 
-def _gap_tiles(gaps: pd.Series) -> list[Tile]:
-    meaning = f"Median gap in {HORIZON_DAYS}-day {{}}, highest method to lowest"
+def _ends(gaps: pd.Series) -> pd.Series:
+    """The smallest and the largest, or the only one."""
+    return gaps[list(dict.fromkeys([gaps.idxmin(), gaps.idxmax()]))]
+
+
+def _named_ends(gaps: pd.Series) -> str:
+    return " to ".join(f"{number(gap)} ({method})" for method, gap in _ends(gaps).items())
+
+
+def _gap_tiles(gaps: pd.DataFrame, reference: str) -> list[Tile]:
     return [
-        Tile(points(gaps.volatility_gap), "vol points", meaning.format("volatility")),
-        Tile(number(gaps.skewness_gap), "of skewness", meaning.format("skewness")),
+        Tile(
+            " to ".join(number(scale * gap, 2) for gap in _ends(gaps[moment])),
+            unit,
+            f"Other methods' typical gap to {reference} in {HORIZON_DAYS}-day {moment}",
+        )
+        for moment, scale, unit in (
+            ("volatility", 100, "vol points"),
+            ("skewness", 1, "of skewness"),
+        )
     ]
 
 

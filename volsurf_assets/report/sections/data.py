@@ -67,7 +67,9 @@ def _rejections(totals: pd.Series) -> Table | None:
         [reason, _REASONS.get(reason, ""), f"{n:,}", percent(n / totals.sum())]
         for reason, n in rejected.items()
     ]
-    return Table(["Reason", "Meaning", "Quotes", "Share of all"], rows) if rows else None
+    return (
+        Table(["Reason", "Meaning", "Quotes", "Share of all"], rows, n_labels=2) if rows else None
+    )
 
 
 def _rates_card(scope: Scope) -> Card:
@@ -105,7 +107,7 @@ def _yields_card(scope: Scope) -> Card:
     )
     yields = scope.query("dividend_yields", sample=scope.sample, shortest=_SHORTEST_DAYS / 365)
     if n := len(yields):
-        boxes = charts.box("yield", GREY, range(n), 100 * np.stack(yields["quantiles"]))
-        x, y = axis("Dividend yield (% a year)"), charts.row_axis(yields["symbol"], range(n), n)
-        card.add(figure([boxes], x, y, height=min(charts.rows_height(n), charts.HEIGHT + 20)))
+        boxes = charts.box(GREY, yields["symbol"], 100 * np.stack(yields["quantiles"]))
+        x, y = axis("Dividend yield (% a year)"), charts.row_axis(yields["symbol"])
+        card.add(figure([boxes], x, y, height=min(charts.rows_height(n), charts.HEIGHT + 40)))
     return card

@@ -17,6 +17,7 @@ NEEDS_MOMENTS = f"surfaces with expiries on both sides of {HORIZON_DAYS} days"
 
 _MAX_DATES = 260
 _FEWEST_IN_BOX = 5
+_FEWEST_IN_HISTOGRAM = 3
 _MEDIAN_STOCK = "The median stock"
 _MOMENTS = {
     "volatility": (100, "Volatility (% a year)"),
@@ -44,7 +45,7 @@ def implied_section(scope: Scope, moments: Overlap) -> Section:
         sampling.append(f"The lines pass through {len(dates)} of {len(scope.dates):,} dates.")
     blocks = [
         _moment_boxes(scope, moments),
-        Block(_moment_series(scope, dates), "Moments over time", sampling),
+        Block(_moment_series(scope, dates), f"{HORIZON_DAYS}-day moments over time", sampling),
         Block([_volatility_index(scope, dates)], "Volatility index", sampling[1:]),
         _spanning(scope),
         Block(_variance_premium(scope, moments, dates), "Variance premium", sampling),
@@ -64,10 +65,12 @@ def _moment_boxes(scope: Scope, moments: Overlap) -> Block:
             boxes = charts.method_boxes((scale * rows[name]).to_dict(), scope.styles, title)
             cards[name].add(boxes, choice)
     note = (
-        f"Risk-neutral, at {HORIZON_DAYS} days, over the symbols and dates that all methods have. "
+        "Risk-neutral, over the symbols and dates that all methods have. "
         "Boxes are quartiles, and whiskers reach 5% and 95%."
     )
-    return Block(list(cards.values()), "Moments by method", [note, moments.note])
+    return Block(
+        list(cards.values()), f"{HORIZON_DAYS}-day moments by method", [note, moments.note]
+    )
 
 
 def _moment_series(scope: Scope, dates: list[dt.date]) -> list[Card]:
@@ -103,24 +106,25 @@ def _volatility_index(scope: Scope, dates: list[dt.date]) -> Card:
 
 
 def _spanning(scope: Scope) -> Block:
-    needs = "10 dates with an index and a stock, both with an expiry under 30 days"
+    needs = f"an index and {_FEWEST_IN_HISTOGRAM} stocks, with expiries under 30 days on 10 dates"
     cards = {name: Card(title, "", needs) for name, (title, _) in _STATISTICS.items()}
     histograms = scope.query("spanning")
     n_stocks = 0
     for statistic, bins in histograms.groupby("statistic"):
         n_stocks = bins.groupby("method")["n"].sum().max()
-        cards[statistic].add(_histograms(scope, bins, _STATISTICS[statistic][1]))
+        if n_stocks >= _FEWEST_IN_HISTOGRAM:
+            cards[statistic].add(_histograms(scope, bins, _STATISTICS[statistic][1]))
     notes = [
-        f"Each stock's skewness regressed on the index's: histograms of {counted(n_stocks, 'stock')}."
-        " The outer bars also hold the 2% beyond them. The regressions cover each method's whole "
-        "history; `--from` and `--to` do not narrow them."
+        f"Each stock's skewness regressed on the index's: histograms of "
+        f"{counted(n_stocks, 'stock')}. The outer bars also hold all that lies beyond them. The "
+        "regressions cover each method's whole history; `--from` and `--to` do not narrow them."
     ]
     return Block(list(cards.values()), "Skewness spanning", notes)
 
 
 def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
     panels = {
-        method: {"type": "bar", "meta": method, "marker": {"color": style.colour}}
+        method: {"type": "bar", "marker": {"color": style.colour}}
         | {"x": numbers(rows["middle"]), "y": rows["n"].tolist()}
         | {"width": 0.92 * rows["width"].iloc[0]}
         for method, style in scope.styles.items()
@@ -128,7 +132,7 @@ def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
     }
     tallest = int(bins["n"].max())
     y = axis("Stocks", range=[0, 1.05 * tallest], tickvals=[0, tallest])
-    return charts.stacked(panels, axis(title), y, row_height=72) if panels else None
+    return charts.stacked(panels, axis(title), y, row_height=84) if panels else None
 
 
 def _variance_premium(scope: Scope, moments: Overlap, dates: list[dt.date]) -> list[Card]:
@@ -164,7 +168,7 @@ def _five_factors(scope: Scope, dates: list[dt.date]) -> Card:
             continue
         days = list(map(str, table.index))
         panels = {
-            name: charts.curve("five_factor", styles["five_factor"], days, values)
+            name: charts.curve("five_factor", styles["five_factor"], days, values) | {"meta": None}
             for name, values in table.items()
         }
         card.add(charts.stacked(panels, charts.date_axis(table.index), {}, row_height=96), symbol)

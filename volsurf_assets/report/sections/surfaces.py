@@ -2,24 +2,26 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from volsurf_assets.errors import VolsurfError
 from volsurf_assets.report.charts import Figure
 from volsurf_assets.report.comparison import HORIZON_DAYS
-from volsurf_assets.report.page import Block, Card, Section, to_json
+from volsurf_assets.report.page import Block, Card, Section, figure_json
 from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.surface_charts import SurfaceCharts
-from volsurf_assets.report.wording import counted
+from volsurf_assets.report.wording import counted, listed
 from volsurf_assets.warehouse.surfaces import decode_surface
 from volsurf_core.market.chain import Chain
 
-MAX_BYTES = 7_000_000
+_MAX_BYTES = 6_000_000
 """This section's share of the file. Plotly takes 5 MB, and the other sections under 3."""
 
-_MAX_CURVES = 1200  # Of smiles times methods; they take about 4 kB each.
+_MAX_CURVES = 1200  # Of smiles times methods; they take about 3 kB each.
 _FEWEST_EXPIRIES, _MAX_DATES = 6, 12
 _DAY = ("Symbol", "Date")
 _NEEDS = "a fitted surface; `volsurf run` fits them"
@@ -41,7 +43,7 @@ def surfaces_section(scope: Scope) -> Section:
     cards = {
         "smile": Card(
             "Smile",
-            "Each method over the quotes that it was fitted to. Bars run from bid to ask.",
+            "Each method over the fitted quotes. Rings are mids; bars run from bid to ask.",
             _NEEDS,
             by_expiry,
             is_wide=True,
@@ -61,30 +63,36 @@ def surfaces_section(scope: Scope) -> Section:
     n_expiries = max(n_smiles // n_dates, _FEWEST_EXPIRIES)
 
     n_bytes = n_days = n_shown = n_listed = 0
-    preferred = []
+    preferred, drawn = [], set[str]()
     for day in _sampled_days(scope, fitted, n_dates):
         chain = Chain.from_frame(day.quotes).fitted()
-        listed = list(chain.smiles())
-        usual = min(listed, key=lambda smile: abs(365 * smile.tau[0] - HORIZON_DAYS))
-        kept = {smile.tau[0] for smile in [usual, *evenly(listed, n_expiries - 1)]}
+        every = list(chain.smiles())
+        usual = min(every, key=lambda smile: abs(365 * smile.tau[0] - HORIZON_DAYS))
+        kept = {smile.tau[0] for smile in [usual, *evenly(every, n_expiries - 1)]}
         smiles = {
             _expiry_name(day, smile): smile
-            for smile in listed
-            if smile.tau[0] in kept or len(listed) <= n_expiries
+            for smile in every
+            if smile.tau[0] in kept or len(every) <= n_expiries
         }
         views = list(_views(day.charts, chain, smiles))
-        if (n_bytes := n_bytes + len(to_json(views))) > MAX_BYTES:
+        n_bytes += sum(len(figure_json(view)) for *_, view in views if view)
+        if n_bytes > _MAX_BYTES:
             break
         for name, choices, view in views:
             cards[name].add(view, day.symbol, str(day.date), *choices)
+        drawn |= day.charts.surfaces.keys()
         preferred.append(_expiry_name(day, usual))
-        n_days, n_shown, n_listed = n_days + 1, n_shown + len(smiles), n_listed + len(listed)
+        n_days, n_shown, n_listed = n_days + 1, n_shown + len(smiles), n_listed + len(every)
 
     notes = [scope.sample_note]
     if n_days < len(fitted) or n_shown < n_listed:
         notes.append(
             f"Sampled evenly: {n_days:,} of {counted(len(fitted), 'symbol-day')}, and "
             f"{n_shown:,} of their {n_listed:,} expiries. A narrower report shows more."
+        )
+    if absent := [method for method in scope.styles if method not in drawn]:
+        notes.append(
+            f"Not drawn: {listed(absent)}, not fitted on these dates or no longer installed."
         )
     block = Block(list(cards.values()), notes=notes, preferred={"Expiry": preferred})
     return Section("Surfaces", "Surfaces", [], [block])
@@ -109,11 +117,12 @@ def _read_days(scope: Scope, date: dt.date, symbols: list[str]) -> dict[str, _Da
     states = {(row.symbol, row.method): row for row in stored.itertuples()}
     days = {}
     for symbol, quotes in scope.query("quotes", date=date, sample=symbols).groupby("symbol"):
-        surfaces = {
-            method: decode_surface(row.state_layout, np.ma.filled(row.state, np.nan))
-            for method in scope.styles
-            if (row := states.get((symbol, method)))
-        }
+        surfaces = {}
+        for method in scope.styles:
+            if row := states.get((symbol, method)):
+                with suppress(VolsurfError):  # The section names the methods that it cannot draw.
+                    state = np.ma.filled(row.state, np.nan)
+                    surfaces[method] = decode_surface(row.state_layout, state)
         if len(Chain.from_frame(quotes).fitted()):
             days[symbol] = _Day(symbol, date, SurfaceCharts(surfaces, scope.styles), quotes)
     return days

@@ -12,9 +12,22 @@ const CONFIG = {
 };
 const MAX_LEGEND = 8;
 
-const hiddenMethods = new Set();
 const nearScreen = new Set();
 const stale = new Set(document.querySelectorAll(".card"));
+
+// The figure of a view, without the methods that are switched off.
+function figureIn(source) {
+  const { data, layout: { height, ...layout }, height_per_method = 0 } = JSON.parse(source.textContent);
+  data.forEach((trace, position) => {
+    if (trace.type !== "box") trace.x ??= data[position - 1].x;
+  });
+  const switchedOff = document.querySelectorAll('#methods [aria-pressed="false"]');
+  const hidden = [...switchedOff]
+    .map((button) => button.value)
+    .filter((method) => data.some((trace) => trace.meta === method));
+  const traces = data.filter((trace) => !hidden.includes(trace.meta));
+  return { traces, layout, height: height - height_per_method * hidden.length };
+}
 
 function draw(card) {
   if (!stale.delete(card)) return;
@@ -27,14 +40,12 @@ function draw(card) {
   }
   plot ??= Object.assign(document.createElement("div"), { className: "plot" });
   source.after(plot);
-  const { data, layout } = JSON.parse(source.textContent);
-  const traces = data.filter((trace) => !hiddenMethods.has(trace.meta));
+  const { traces, layout, height } = figureIn(source);
   // The header names the methods too, so a legend that would crowd out its chart is dropped.
   layout.showlegend ??= traces.filter((trace) => trace.showlegend !== false).length <= MAX_LEGEND;
   layout.template = JSON.parse(TEMPLATE);
-  plot.style.height = `${layout.height}px`;
-  delete layout.height;
-  Plotly.react(plot, traces, layout, CONFIG);
+  plot.style.height = source.parentElement.style.minHeight = `${height}px`;
+  Plotly.newPlot(plot, traces, layout, CONFIG);
 }
 
 function redraw(card) {
@@ -77,14 +88,12 @@ for (const block of document.querySelectorAll(".block")) {
 
 // Charts not yet drawn keep their room, so that the page does not jump under a link to a section.
 for (const source of document.querySelectorAll(".view.shown script")) {
-  source.parentElement.style.minHeight = `${JSON.parse(source.textContent).layout.height}px`;
+  source.parentElement.style.minHeight = `${figureIn(source).height}px`;
 }
 
 for (const button of document.querySelectorAll("#methods button")) {
   button.addEventListener("click", () => {
-    const wasHidden = hiddenMethods.delete(button.value);
-    if (!wasHidden) hiddenMethods.add(button.value);
-    button.setAttribute("aria-pressed", wasHidden);
+    button.setAttribute("aria-pressed", button.getAttribute("aria-pressed") === "false");
     document.querySelectorAll(".card").forEach(redraw);
   });
 }

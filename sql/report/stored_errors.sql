@@ -1,0 +1,25 @@
+-- The columns of errors.sql, over all symbols and dates, from the stored summary.
+with summary as (
+    select
+        *,
+        list_filter(
+            [
+                {dimension: 'maturity', bucket: maturity_bucket},
+                {dimension: 'moneyness', bucket: moneyness_bucket},
+                {dimension: 'volume', bucket: volume_bucket},
+                {dimension: 'sector', bucket: sector}
+            ],
+            lambda part: part.bucket != 'all'
+        ) as parts
+    from cv_summary
+    semi join compared using (protocol, method)
+    where scope = 'all'
+)
+
+select
+    protocol, method, asset_class,
+    coalesce(parts[1].dimension, 'all') as dimension, coalesce(parts[1].bucket, 'all') as bucket,
+    n, n_failed, rmse, mae, max_error, inside_spread, q05, q25, q50, q75, q95
+from summary
+where len(parts) <= 1
+order by all;
