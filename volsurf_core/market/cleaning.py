@@ -1,14 +1,16 @@
 """From raw quotes to implied volatilities, with a reason for every quote left out."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.market.contracts import CONTRACT, complete_contracts
 from volsurf_core.market.forwards import ForwardSettings, forwards_of
-from volsurf_core.market.frames import as_closes, as_curves, as_quotes
+from volsurf_core.market.frames import as_closes, as_curves, as_quotes, as_settings
 from volsurf_core.market.options import Options
 from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.samples import CleaningSettings, in_sample
@@ -17,7 +19,10 @@ from volsurf_core.market.spots import implied_spot
 from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.pricing.black import black_delta, black_vega
 
-__all__ = ["Cleaned", "CleaningSettings", "clean", "clean_quotes"]
+__all__ = ["CURVE_LIFE_DAYS", "Cleaned", "CleaningSettings", "clean", "clean_quotes"]
+
+CURVE_LIFE_DAYS = 366
+"""A user's curve stands in for later dates for this long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,33 +44,49 @@ def clean(
     *,
     curves: pd.DataFrame | None = None,
     closes: pd.DataFrame | None = None,
-    symbols: Mapping[str, SymbolSettings] | None = None,
-    rates: RateSettings | None = None,
-    forwards: ForwardSettings | None = None,
-    cleaning: CleaningSettings | None = None,
+    symbols: Mapping[str, SymbolSettings | Mapping[str, Any]] | None = None,
+    rates: RateSettings | Mapping[str, Any] | None = None,
+    forwards: ForwardSettings | Mapping[str, Any] | None = None,
+    cleaning: CleaningSettings | Mapping[str, Any] | None = None,
 ) -> Cleaned:
     """Rates, forwards and implied volatilities for quotes of any dates and symbols.
 
     `raw` needs date, symbol, expiry, strike, option_type, and bid and ask or a settlement price.
     The other columns of `raw_quotes` are used if present. `curves` (date, tau, rate, and currency
-    unless it is USD) are zero curves, of which each date takes the latest known. `closes` (date,
-    symbol, close) stand in for a missing spot. The other arguments are the settings of each step.
+    unless it is USD) are zero curves, of which each date takes the latest within a year. `closes`
+    (date, symbol, close) stand in for a missing spot. The other arguments are dicts like the
+    sections of `volsurf.toml` of those names, such as `cleaning={"sample": "francois_2022"}`.
+
+    Rates come first from the index options in `raw`. So for the warehouse's own numbers on a subset
+    without those, pass its `rates` table as `curves`. With neither, a flat rate is assumed, and a
+    warning says so unless `rates` is given.
     """
-    quotes = complete_contracts(as_quotes(raw), symbols or {})
+    by_symbol = {name: as_settings(SymbolSettings, each) for name, each in (symbols or {}).items()}
+    rate_settings = as_settings(RateSettings, rates)
+    forward_settings = as_settings(ForwardSettings, forwards)
+    cleaning_settings = as_settings(CleaningSettings, cleaning)
+    quotes = complete_contracts(as_quotes(raw, by_symbol), by_symbol)
     curves, closes = as_curves(curves), as_closes(closes)
     by_date = list(quotes.groupby("date")) or [(pd.Timestamp(0), quotes)]
     results = []
     for date, day in by_date:
-        known = curves[curves["date"] <= date]
+        known = curves[(date - curves["date"]).dt.days.between(0, CURVE_LIFE_DAYS)]
         latest = known[known["date"] == known.groupby("currency")["date"].transform("max")]
-        day_rates = implied_rates(day, latest, rates or RateSettings())
+        day_rates = implied_rates(day, latest, rate_settings)
         book, day_closes = screen(day), closes[closes["date"] == date]
-        day_forwards = forwards_of(book, day_rates, day_closes, forwards or ForwardSettings())
-        tables = _clean_book(day, book, day_forwards, cleaning or CleaningSettings())
+        day_forwards = forwards_of(book, day_rates, day_closes, forward_settings)
+        tables = _clean_book(day, book, day_forwards, cleaning_settings)
         for table in (day_forwards, day_rates):
             table.insert(0, "date", pd.Series(date, table.index, quotes["date"].dtype))
         results.append((*tables, day_forwards, day_rates))
-    return Cleaned(*(pd.concat(each, ignore_index=True) for each in zip(*results, strict=True)))
+    cleaned = Cleaned(*(pd.concat(each, ignore_index=True) for each in zip(*results, strict=True)))
+    if rates is None and (cleaned.rates["source"] == "flat").any():
+        warnings.warn(
+            f"no index options or curve give an interest rate, so {rate_settings.flat_rate:.0%} "
+            "is assumed; pass curves, or choose a rate as in rates={'flat_rate': 0.05}",
+            stacklevel=2,
+        )
+    return cleaned
 
 
 def clean_quotes(
@@ -98,8 +119,8 @@ def _clean_book(
     spot, rate, discount, forward, dividend_yield = (
         numbers(market, name) for name in ("spot", "rate", "discount", "forward", "dividend_yield")
     )
-    is_parity = (market["source"] == "parity").to_numpy(dtype=np.bool_, na_value=False)
-    nearest = implied_spot(book, np.where(is_parity, forward * discount, np.nan))[0]
+    is_implied = market["source"].isin(["parity", "junction"]).to_numpy()
+    nearest = implied_spot(book, np.where(is_implied, forward * discount, np.nan))[0]
     exercise_spot = np.where(np.isnan(dividend_yield), nearest, spot)
 
     priced = np.flatnonzero(book.is_usable)

@@ -27,7 +27,8 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
     `exercise` and `settlement` come from the user's settings, else from the file, else from the
     root, else from the symbol. Without a root, only the monthly expiry of an index settles AM.
     `quote_time` defaults to the close and `root` to the symbol. Adds `currency`, `asset_class`
-    and `expiry_time`, the moment of settlement on the market's own clock.
+    and `expiry_time`, the moment of settlement on the market's own clock; rows of `raw_quotes`
+    keep those that they have.
     """
     codes, names = pd.factorize(quotes["symbol"])
     exercise = _text(quotes, "exercise")
@@ -44,18 +45,20 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         return _spread([getattr(market, field) for market in markets], codes, quotes.index)
 
     def stated(field: str) -> pd.Series:
-        setting = _spread([getattr(each, field) for each in given], codes, quotes.index)
-        in_file = _text(quotes, field)
-        return in_file if setting.isna().all() else setting.fillna(in_file)
+        settings, in_file = [getattr(each, field) for each in given], _text(quotes, field)
+        return _spread(settings, codes, quotes.index).fillna(in_file) if any(settings) else in_file
+
+    def stated_or_usual(field: str) -> pd.Series:
+        return stated(field).fillna(usual(field)) if field in quotes else usual(field)
 
     def clock(field: str) -> np.ndarray:
         seconds = [_seconds(getattr(market, field)) for market in markets]
         return np.array(seconds, dtype="m8[s]")[codes]
 
     date = quotes["date"].to_numpy(dtype="M8[D]")
-    last_day = quotes["expiry"].to_numpy(dtype="M8[D]")
+    listed = quotes["expiry"].to_numpy(dtype="M8[D]")
     rests = np.array([market.calendar != "24/7" for market in markets], dtype=np.bool_)[codes]
-    last_day = last_day - _DAY * (rests & (_weekday(last_day) == _SATURDAY))
+    last_day = listed - _DAY * (rests & (_weekday(listed) == _SATURDAY))
 
     root = _text(quotes, "root")
     settlement = stated("settlement")
@@ -67,20 +70,17 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         settlement = settlement.fillna(_spread(by_root, root_codes, quotes.index)).fillna(by_date)
     is_am = (settlement == "AM").to_numpy()
     settles = last_day + np.where(is_am, clock("am_settlement"), clock("pm_settlement"))
-
-    quote_time = (date + clock("close")).astype("M8[us]")
-    if "quote_time" in quotes:
-        in_file = quotes["quote_time"].astype("M8[us]").to_numpy()
-        quote_time = np.where(np.isnat(in_file), quote_time, in_file)
+    quote_time, expiry_time = _moments(quotes, "quote_time"), _moments(quotes, "expiry_time")
+    day = expiry_time.astype("M8[D]")
 
     return quotes.assign(
         settlement=settlement,
         root=root.fillna(quotes["symbol"]),
-        exercise=stated("exercise").fillna(usual("exercise")),
-        quote_time=quote_time,
-        expiry_time=settles.astype("M8[us]"),
-        currency=usual("currency"),
-        asset_class=usual("asset_class"),
+        exercise=stated_or_usual("exercise"),
+        quote_time=np.where(np.isnat(quote_time), date + clock("close"), quote_time),
+        expiry_time=np.where((day == listed) | (day == last_day), expiry_time, settles),
+        currency=stated_or_usual("currency"),
+        asset_class=stated_or_usual("asset_class"),
     )
 
 
@@ -94,6 +94,12 @@ _WITH_PM_ROOT = sorted({symbol for symbol, when in INDEX_ROOTS.values() if when 
 
 def _text(quotes: pd.DataFrame, name: str) -> pd.Series:
     return quotes[name].astype("str") if name in quotes else pd.Series(None, quotes.index, "str")
+
+
+def _moments(quotes: pd.DataFrame, name: str) -> np.ndarray:
+    if name not in quotes:
+        return np.full(len(quotes), "NaT", dtype="M8[us]")
+    return quotes[name].astype("M8[us]").to_numpy()
 
 
 def _spread(values: Sequence[str | None], codes: np.ndarray, index: pd.Index) -> pd.Series:

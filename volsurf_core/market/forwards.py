@@ -1,12 +1,12 @@
 """The forward price and dividend yield of each expiry."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, run_bounds
+from volsurf_core.arrays import Bools, Floats
+from volsurf_core.market.junction import junction_forwards
 from volsurf_core.market.parity import Parity, ParityRule
 from volsurf_core.market.rates import rates_at
 from volsurf_core.market.screening import Book, screen
@@ -51,8 +51,8 @@ def implied_forwards(
     - forward: where the call and the put at a strike have the same volatility.
     - dividend_yield: the continuous yield that carries the spot to the forward. NaN without a
       spot, or with one that American quotes show to be stale.
-    - source: `parity`; `interpolated` from the symbol's other expiries; or `spot`, with the
-      configured yield.
+    - source: `parity`; `junction`, where puts and calls share no strike but meet near the money;
+      `interpolated` from the symbol's other expiries; or `spot`, with the configured yield.
     """
     return forwards_of(screen(raw_quotes), rates, closes, settings)
 
@@ -78,13 +78,15 @@ def forwards_of(
     nearest = implied_spot(book, np.where(is_paired, prepaid, np.nan))[0]
     exercise_spot = np.where(np.isnan(trusted), nearest, trusted)
     paired = np.where(is_paired, parity.forwards(exercise_spot), np.nan)
-    forward = _along_curve(book, paired * discount, trusted, settings.dividend_yield) / discount
-    forward = np.where(has_carry, forward, np.where(_is_inside(book, paired), forward, np.nan))
-    forward = np.where(np.isnan(paired), forward, paired)
+    lacks_pairs = np.isnan(paired) & ~book.any_of_symbol(parity.is_firm)
+    own = np.where(lacks_pairs, junction_forwards(book, rate, exercise_spot, lacks_pairs), paired)
+    carried = _along_curve(book, own * discount, trusted, settings.dividend_yield) / discount
+    carried[~has_carry & ~_is_inside(book, own)] = np.nan
+    forward = np.where(np.isnan(own), carried, own)
 
     source = np.select(
-        [~np.isnan(paired), book.any_of_symbol(~np.isnan(paired))],
-        ["parity", "interpolated"],
+        [~np.isnan(paired), ~np.isnan(own), book.any_of_symbol(~np.isnan(own))],
+        ["parity", "junction", "interpolated"],
         "spot",
     )
     table = book.expiries.drop(columns="currency").assign(
@@ -120,10 +122,9 @@ def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: float
     """
     tau, filled = book.tau, prepaid.copy()
     is_missing = np.isnan(prepaid) & (tau > 0)
-    for start, stop in pairwise(run_bounds(book.symbol)):
+    for symbol in np.unique(book.symbol[is_missing]):
+        start, stop = np.searchsorted(book.symbol, [symbol, symbol + 1])
         missing = start + np.flatnonzero(is_missing[start:stop])
-        if not len(missing):
-            continue
         knots = np.append(0.0, tau[start:stop])
         logs = np.log(np.append(spot[start], prepaid[start:stop]))
         known = np.flatnonzero(~np.isnan(logs))

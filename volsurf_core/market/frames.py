@@ -1,11 +1,18 @@
-"""A user's own DataFrames, checked and brought to the types of the tables."""
+"""A user's own DataFrames and settings, checked and brought to the pipeline's types."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.symbols import INDEX_ROOTS, normalise_symbol
+from volsurf_core.market.symbols import INDEX_ROOTS, SymbolSettings, conventions, normalise_symbol
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+_Settings = TypeVar("_Settings", bound="DataclassInstance")
 
 _SPELLINGS = {
     "option_type": {"c": "C", "call": "C", "calls": "C", "p": "P", "put": "P", "puts": "P"},
@@ -15,14 +22,32 @@ _SPELLINGS = {
 _NUMBERS = ("strike", "bid", "ask", "price", "volume", "open_interest", "spot")
 
 
-def as_quotes(raw: pd.DataFrame) -> pd.DataFrame:
-    """The quotes with the types of `raw_quotes`, ready for `complete_contracts`."""
+def as_settings(kind: type[_Settings], given: _Settings | Mapping[str, Any] | None) -> _Settings:
+    """The settings themselves, or those in a dict like a section of `volsurf.toml`."""
+    if isinstance(given, kind):
+        return given
+    known = [field.name for field in fields(kind)]
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(
+            f"settings must be a dict with some of {', '.join(known)}, not a {type(given).__name__}"
+        )
+    if unknown := [name for name in given or {} if name not in known]:
+        raise ValueError(f"{unknown[0]!r} is not a setting; choose from {', '.join(known)}")
+    return kind(**given or {})
+
+
+def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.DataFrame:
+    """The quotes with the types of `raw_quotes`, ready for `complete_contracts`.
+
+    A time of day in `date` serves as the `quote_time`. A time that names its zone is put on the
+    clock of its market.
+    """
     essential = ["date", "symbol", "expiry", "option_type"]
-    prices = ["price"] if "price" in raw else ["bid", "ask"]
+    prices = ["price"] if "price" in getattr(raw, "columns", ()) else ["bid", "ask"]
     _require(raw, "quotes", [*essential, "strike", *prices])
     quotes = raw.reset_index(drop=True)
     for name in essential:
-        if quotes[name].hasnans:
+        if quotes[name].isna().any():
             row = raw.index[quotes[name].isna().argmax()]
             raise ValueError(f"the quote at index {row} has no {name}; fill it in or drop the row")
 
@@ -35,16 +60,27 @@ def as_quotes(raw: pd.DataFrame) -> pd.DataFrame:
         root = symbol.strip().upper()
         return root if root in INDEX_ROOTS and root != normalise_symbol(root) else None
 
+    symbol = _mapped(text("symbol"), normalise_symbol)
+    zone = _mapped(symbol, lambda name: conventions(name, symbols).timezone)
+    stamp, quote_time, expiry_time = (
+        _on_local_clock(_times(quotes, name), zone)
+        for name in ("date", "quote_time", "expiry_time")
+    )
+    date = stamp.dt.normalize()
+    quote_time = quote_time.fillna(stamp.where(stamp != date))
+    root = _mapped(text("root"), lambda name: name.strip().upper())
     return pd.DataFrame(
         {
-            "date": _times(quotes, "date").dt.normalize(),
-            "symbol": _mapped(text("symbol"), normalise_symbol),
-            "expiry": _times(quotes, "expiry").dt.normalize(),
-            "root": text("root").fillna(_mapped(text("symbol"), weekly_root)),
-            "source_file": text("source_file"),
+            "date": date,
+            "symbol": symbol,
+            "expiry": _days(quotes, "expiry"),
+            "root": root.fillna(_mapped(text("symbol"), weekly_root)),
+            # A stamp on another day is that of a download after the close.
+            "quote_time": quote_time.where(quote_time.dt.normalize() == date),
+            "expiry_time": expiry_time.mask(symbol.isin(list(map(normalise_symbol, symbols)))),
+            **{name: text(name) for name in ("source_file", "currency", "asset_class")},
             **{name: _spelt(text(name), name, known) for name, known in _SPELLINGS.items()},
             **{name: _floats(quotes, name) for name in _NUMBERS},
-            **({"quote_time": _times(quotes, "quote_time")} if "quote_time" in quotes else {}),
         }
     )
 
@@ -59,8 +95,8 @@ def as_curves(curves: pd.DataFrame | None) -> pd.DataFrame:
         raise ValueError(f"the curves hold a rate of {largest:g}; write 5% as 0.05")
     return pd.DataFrame(
         {
-            "date": _times(curves, "date").dt.normalize(),
-            "currency": curves.get("currency", "USD"),
+            "date": _days(curves, "date"),
+            "currency": curves["currency"].fillna("USD") if "currency" in curves else "USD",
             "tau": _floats(curves, "tau"),
             "rate": rate,
         }
@@ -74,7 +110,7 @@ def as_closes(closes: pd.DataFrame | None) -> pd.DataFrame:
     _require(closes, "closes", ["date", "symbol", "close"])
     return pd.DataFrame(
         {
-            "date": _times(closes, "date").dt.normalize(),
+            "date": _days(closes, "date"),
             "symbol": _mapped(closes["symbol"].astype("str"), normalise_symbol),
             "close": _floats(closes, "close"),
         }
@@ -82,6 +118,8 @@ def as_closes(closes: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def _require(frame: pd.DataFrame, what: str, columns: Sequence[str]) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise ValueError(f"the {what} must be a pandas DataFrame, not a {type(frame).__name__}")
     if missing := [name for name in columns if name not in frame]:
         raise ValueError(f"the {what} lack {', '.join(missing)}; they need {', '.join(columns)}")
 
@@ -94,17 +132,32 @@ def _floats(frame: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _times(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Times on their own clock. Only ISO text is read, as 03/04/2026 has two meanings."""
+    """Only ISO text is read, as 03/04/2026 has two meanings."""
+    if name not in frame:
+        return pd.Series(pd.NaT, frame.index, "M8[us]")
     column = frame[name]
-    if not pd.api.types.is_datetime64_any_dtype(column):
-        try:
-            column = pd.to_datetime(column.astype("str"), format="ISO8601")
-        except ValueError:
-            raise ValueError(
-                f"{name} must hold dates, or text such as 2026-07-22; convert it with "
-                "pandas.to_datetime"
-            ) from None
-    return column.dt.tz_localize(None).astype("M8[us]")
+    if column.dtype.name.startswith("datetime64"):
+        return column.dt.as_unit("us")
+    try:
+        return pd.to_datetime(column.astype("str"), format="ISO8601").dt.as_unit("us")
+    except ValueError:
+        raise ValueError(
+            f"{name} must hold dates, or text such as 2026-07-22; convert it with "
+            "pandas.to_datetime"
+        ) from None
+
+
+def _days(frame: pd.DataFrame, name: str) -> pd.Series:
+    return _times(frame, name).dt.tz_localize(None).dt.normalize()
+
+
+def _on_local_clock(times: pd.Series, zone: pd.Series) -> pd.Series:
+    """A column that holds only midnights holds dates, which no zone changes."""
+    local = times.dt.tz_localize(None)
+    if times.dt.tz is not None and not local.equals(local.dt.normalize()):
+        for name in zone.unique():
+            local = local.mask(zone == name, times.dt.tz_convert(name).dt.tz_localize(None))
+    return local
 
 
 def _mapped(column: pd.Series, rule: Callable[[str], str | None]) -> pd.Series:

@@ -15,7 +15,7 @@ ParityRule = Literal["robust", "median", "atm_pair"]
 _NEAR_STRIKES = 8
 _MIN_WIDTH = 1e-4
 """Share of the strike. A locked market or a settlement price is not exact."""
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 """Relative change at which an American forward has converged."""
 
 

@@ -48,7 +48,7 @@ class SymbolSettings:
         for name in ("close", "am_settlement", "pm_settlement"):
             value = getattr(self, name)
             if value is not None and (not isinstance(value, time) or value.tzinfo):
-                raise ValueError(f"{name} must be a local time such as 16:00:00, not {value!r}")
+                raise ValueError(f"{name} must be a datetime.time without a zone, not {value!r}")
         if self.currency is not None and not re.fullmatch("[A-Z]{3,5}", self.currency):
             raise ValueError(f"currency must be a code such as USD or EUR, not {self.currency!r}")
         if self.timezone is not None:

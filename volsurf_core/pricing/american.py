@@ -93,6 +93,20 @@ def _is_held_to_expiry(option: _Option) -> bool:
 
 
 @njit(cache=True, error_model="numpy")
+def _first_depth(earned: float, forgone: float, s: float) -> float:
+    """A guess at the boundary, usually within 0.15 standard deviations.
+
+    It lies s/√2 past the level at which exercise starts to pay; or, if that level is near the
+    strike, where the Gaussian tail of what exercise gives up falls to what it earns.
+    """
+    if earned <= 0.0:
+        return 1.5 * s
+    net = max(earned - forgone, 0.0) + 2.0 * earned * s
+    starts_to_pay = math.log(forgone / earned) if forgone > earned else 0.0
+    return max(starts_to_pay + 0.71 * s, s * math.sqrt(2.0 * math.log(1.0 + 0.17 * s / net)))
+
+
+@njit(cache=True, error_model="numpy")
 def _boundary(option: _Option, s: float, power: float, depth: float) -> tuple[float, float, float]:
     """The boundary's depth |ln B|, the gain A from exercising there, and the European vega there.
 
@@ -104,7 +118,7 @@ def _boundary(option: _Option, s: float, power: float, depth: float) -> tuple[fl
     sign, interest, dividends = option.sign, option.interest, option.dividends
     earned, forgone = _earned_and_forgone(option)
     if not depth < math.inf:
-        depth = 1.5 * s + (math.log(forgone / earned) if forgone > earned > 0.0 else 0.0)
+        depth = _first_depth(earned, forgone, s)
     pasting = 1.0 - 1.0 / power
     low, high = 0.0, math.inf
     for _ in range(100):
@@ -121,8 +135,12 @@ def _boundary(option: _Option, s: float, power: float, depth: float) -> tuple[fl
         losses_slope = sign * max(-on_asset, 0.0) - pasting * asset_tail - sign * vega / (s * power)
         slope = gains_slope / gains - losses_slope / losses
         step = math.log(losses / gains) / slope if losses > 0.0 else math.nan
-        if abs(step) < 1e-6 * s or (high - low < 1e-9 * s and gains > losses):
-            return depth, sign * (level * dividends + asset_tail - interest - cash_tail), vega
+        gain = sign * (level * dividends + asset_tail - interest - cash_tail)
+        if abs(step) < 2e-4 * min(s, 1.0):
+            # The premium is a parabola near its top, so the last step's worth is known untaken.
+            return depth, gain + 0.5 * abs(power) * (losses - gains) * step, vega
+        if high - low < 1e-9 * s and gains > losses:
+            return depth, gain, vega
         if gains > losses or (earned < 0.0 and not slope > 0.0):
             high = depth
         else:

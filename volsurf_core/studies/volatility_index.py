@@ -14,7 +14,6 @@ from volsurf_core.market.screening import Book, equals, screen
 _DAYS = 30
 _HORIZON = _DAYS / 365
 _WEEK = 7
-_FRIDAY = 4
 
 
 def volatility_index(raw_quotes: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
@@ -30,10 +29,10 @@ def volatility_index(raw_quotes: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFr
     book = screen(quotes)
     rate = rates_at(rates, book.expiries["currency"], book.tau)
     rough = Parity.of(book, rate, "robust").rough
-    expiry = book.expiries["expiry"]
-    days = (expiry - quotes["date"].min()).dt.days.to_numpy() if len(quotes) else np.empty(0)
-    is_standard = (expiry.dt.weekday >= _FRIDAY).to_numpy() & (days > _DAYS - _WEEK)
-    is_standard &= days <= _DAYS + _WEEK
+    expiry = book.expiries["expiry"].to_numpy(dtype="M8[D]")
+    days = (expiry - quotes["date"].iloc[:1].to_numpy(dtype="M8[D]")).astype(np.int64)
+    is_friday = np.is_busday(expiry, weekmask="Fri Sat")  # As listed before 2015.
+    is_standard = is_friday & (days > _DAYS - _WEEK) & (days <= _DAYS + _WEEK)
 
     @cache
     def variance(each: int) -> float:
