@@ -113,7 +113,7 @@ def test_no_fit_is_a_failure_and_no_surface_is_left_out():
     both = pd.concat([quotes, quotes_of(flat, symbol="B")])
     for measure, n_failed in [(pricing_errors, 34), (skew_slopes, 4)]:
         totals = measure(surfaces, both).sum(numeric_only=True)
-        assert totals.pop("n_failed") == n_failed
+        assert totals.pop("n") == totals.pop("n_failed") == n_failed
         assert not totals.any()
     assert smoothness(surfaces, both, NO_CLOSES).smoothness.isna().tolist() == [True, True]
 
@@ -146,7 +146,10 @@ def test_smoothness_takes_its_range_from_the_closes_of_the_last_year():
     quotes, vol = quotes_of(flat, days=[365]), 0.01 * math.sqrt(365)
     surfaces = surfaces_of(lambda m, tau: 0.2 + (m - 1) ** 3, quotes)
     found = smoothness(surfaces, quotes, pd.concat([closes, closes.assign(symbol="B", close=0.0)]))
-    assert (found.range_source.item(), found.range_volatility.item()) == ("closes", pytest.approx(vol))
+    assert (found.range_source.item(), found.range_volatility.item()) == (
+        "closes",
+        pytest.approx(vol),
+    )
     expected = sum((6 * 0.06 * vol * j) ** 2 for j in range(-49, 50))
     assert found.smoothness.item() == pytest.approx(expected)
     assert smoothness(surfaces, quotes, closes[:100]).range_source.item() == "atm"

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats, Ints, run_bounds
-from volsurf_core.market.chain import Chain, split_chains
+from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import otm_price
+from volsurf_core.surface.book import Book
 from volsurf_core.surface.surface import Surface
 
 TOLERANCE = 1e-9
@@ -36,21 +36,22 @@ def screen_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
     checks take the European prices at the bid and ask volatilities. A quote without a spread
     trades at its one price. The columns are `symbol`, `kind`, `n_checks` and `n_violations`.
     """
-    book = _Book.of(dict(split_chains(quotes)))
-    column = book.column
-    has_spread = ~np.isnan(column("bid") + column("ask"))
+    calls = _Calls.of(Book.of(quotes))
+    chain = calls.book.quotes
+    has_spread = ~np.isnan(chain.bid + chain.ask)
     # A bid without a volatility has no time value, and such an ask is above every bound.
-    bid = book.call(np.where(has_spread, np.nan_to_num(column("iv_bid")), column("iv")))
-    ask = np.fmin(book.call(np.where(has_spread, column("iv_ask"), column("iv"))), 1.0)
+    bid = calls.price(np.where(has_spread, np.nan_to_num(chain.iv_bid), chain.iv))
+    ask = np.fmin(calls.price(np.where(has_spread, chain.iv_ask, chain.iv)), 1.0)
 
-    is_call = column("is_call") > 0
-    quoted = np.where(has_spread, [column("bid"), column("ask")], column("mid"))
-    quoted = quoted / (column("discount") * column("forward")) + ~is_call * (1 - book.moneyness)
-    is_mixed = (book.neighbour(is_call, -1, False) != is_call) | (
-        book.neighbour(is_call, 1, True) != is_call
+    is_call = chain.is_call
+    quoted = np.where(has_spread, [chain.bid, chain.ask], chain.mid)
+    quoted = quoted / (chain.discount * chain.forward) + ~is_call * (1 - calls.moneyness)
+    below, above = calls.neighbour(is_call, -1, False), calls.neighbour(is_call, 1, True)
+    is_mixed = (below != is_call) | (above != is_call)
+    butterfly = np.where(
+        is_mixed, calls.butterfly_profit(bid, ask), calls.butterfly_profit(*quoted)
     )
-    butterfly = np.where(is_mixed, book.butterfly_profit(bid, ask), book.butterfly_profit(*quoted))
-    return book.count(butterfly=butterfly, calendar=book.calendar_profit(bid, ask))
+    return _count(calls.book, butterfly=butterfly, calendar=calls.calendar_profit(bid, ask))
 
 
 def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.DataFrame:
@@ -58,40 +59,31 @@ def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd
 
     The columns are those of `screen_quotes`. Where a surface is unknown there is no check.
     """
-    book = _Book.of({symbol: each for symbol, each in split_chains(quotes) if symbol in surfaces})
-    vols = [surfaces[symbol].iv(each.strike, each.tau) for symbol, each in book.chains.items()]
-    price = book.call(np.concatenate([[], *vols]))
-    return book.count(
-        butterfly=book.butterfly_profit(price, price), calendar=book.calendar_profit(price, price)
-    )
+    book = Book.of(quotes, only=surfaces)
+    calls = _Calls.of(book)
+    price = calls.price(book.surface_iv(surfaces))
+    butterfly, calendar = calls.butterfly_profit(price, price), calls.calendar_profit(price, price)
+    return _count(book, butterfly=butterfly, calendar=calendar)
 
 
 @dataclass(frozen=True, eq=False)
-class _Book:
-    """The fitted quotes of all symbols end to end, with their symbols and smiles numbered."""
+class _Calls:
+    """A book's quotes as calls on a forward of 1, with their smiles numbered."""
 
-    chains: dict[str, Chain]
-    symbol: Ints
+    book: Book
     smile: Ints
-    tau: Floats
     moneyness: Floats
 
     @classmethod
-    def of(cls, chains: dict[str, Chain]) -> "_Book":
-        chains = {symbol: chain.fitted() for symbol, chain in chains.items()}
-        symbol = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains.values()])
-        tau = _column(chains, "tau")
-        sizes = np.diff(run_bounds(symbol, tau))
-        smile = np.repeat(np.arange(len(sizes)), sizes)
-        return cls(chains, symbol, smile, tau, _column(chains, "moneyness"))
-
-    def column(self, name: str) -> Floats:
-        return _column(self.chains, name)
+    def of(cls, book: Book) -> "_Calls":
+        sizes = np.diff(book.smile_bounds())
+        return cls(book, np.repeat(np.arange(len(sizes)), sizes), book.quotes.moneyness)
 
     @np.errstate(all="ignore")
-    def call(self, vol: Floats) -> Floats:
+    def price(self, vol: Floats) -> Floats:
         """The call at each quote's strike, over its discounted forward."""
-        time_value = otm_price(np.log(self.moneyness), vol * np.sqrt(self.tau))
+        quotes = self.book.quotes
+        time_value = otm_price(quotes.log_moneyness, vol * np.sqrt(quotes.tau))
         return time_value + np.maximum(1 - self.moneyness, 0.0)
 
     def neighbour(self, values: np.ndarray, step: int, default: float) -> np.ndarray:
@@ -101,10 +93,8 @@ class _Book:
         return np.where(exists, np.roll(values, -step), default)
 
     def butterfly_profit(self, bid: Floats, ask: Floats) -> Floats:
-        below, above = (
-            self.neighbour(self.moneyness, -1, 0.0),
-            self.neighbour(self.moneyness, 1, np.inf),
-        )
+        below = self.neighbour(self.moneyness, -1, 0.0)
+        above = self.neighbour(self.moneyness, 1, np.inf)
         cost = self._mix(below, self.neighbour(ask, -1, 1.0), above, self.neighbour(ask, 1, 0.0))
         return bid - cost
 
@@ -122,7 +112,7 @@ class _Book:
         """The row nearest in moneyness on one side, at the first later expiry with one, or −1."""
         # NumPy orders complex numbers by real part, then imaginary: a search on two keys at once.
         keys = self.smile + 1j * self.moneyness
-        smile, symbol = np.append(self.smile, -1), np.append(self.symbol, -1)
+        smile, symbol = np.append(self.smile, -1), np.append(self.book.symbol, -1)
         symbol_of_smile = symbol[run_bounds(self.smile)]
         found = np.full(len(keys), -1)
         rows, ahead = np.arange(len(keys)), 1
@@ -136,22 +126,21 @@ class _Book:
             rows, ahead = rows[~exists], ahead + 1
         return found
 
-    def count(self, **profits: Floats) -> pd.DataFrame:
-        """A row for each symbol and kind; a NaN profit is a check that could not be made."""
 
-        def by_symbol(flags: list[np.ndarray]) -> Ints:
-            counts = [np.bincount(self.symbol[each], minlength=len(self.chains)) for each in flags]
-            return np.column_stack(counts).ravel()
+def _count(book: Book, **profits: Floats) -> pd.DataFrame:
+    """A row for each symbol and kind; a NaN profit is a check that could not be made."""
+    size = len(book.symbols)
 
-        return pd.DataFrame(
-            {
-                "symbol": pd.array(np.repeat(list(self.chains), len(profits)), dtype="str"),
-                "kind": pd.array(list(profits) * len(self.chains), dtype="str"),
-                "n_checks": by_symbol([~np.isnan(each) for each in profits.values()]),
-                "n_violations": by_symbol([each > TOLERANCE for each in profits.values()]),
-            }
-        )
+    def by_symbol(flags: list[Bools]) -> Ints:
+        return np.transpose(
+            [np.bincount(book.symbol[each], minlength=size) for each in flags]
+        ).ravel()
 
-
-def _column(chains: Mapping[str, Chain], name: str) -> Floats:
-    return np.concatenate([[], *(getattr(chain, name) for chain in chains.values())])
+    return pd.DataFrame(
+        {
+            "symbol": book.names(np.arange(size).repeat(len(profits))),
+            "kind": pd.array(list(profits) * size, dtype="str"),
+            "n_checks": by_symbol([~np.isnan(each) for each in profits.values()]),
+            "n_violations": by_symbol([each > TOLERANCE for each in profits.values()]),
+        }
+    )

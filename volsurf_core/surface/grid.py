@@ -1,15 +1,15 @@
 """Surfaces on the standard grid of OptionMetrics' volatility surface file (`vsurfd`)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from volsurf_core.arrays import Floats
+from volsurf_core.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.surface.model import Model, NoFit
-from volsurf_core.surface.moments import atm_deviation
+from volsurf_core.surface.model import NoFit
+from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
 
 GRID_DAYS = (10, 30, 60, 91, 122, 152, 182, 273, 365, 547, 730)
@@ -38,7 +38,7 @@ def standard_grid(surfaces: Mapping[str, Surface]) -> pd.DataFrame:
     the forward is taken; with none, `strike`, `iv` and `price` are NaN.
     """
     fitted = {name: each for name, each in surfaces.items() if not isinstance(each.model, NoFit)}
-    blocks = [np.empty((4, 0)), *map(_grid_values, fitted.values())]
+    blocks = [np.empty((4, 0)), *map(_grid_values, batches(list(fitted.values())))]
     strike, iv, price, is_quoted = np.hstack(blocks)
     delta = np.tile(GRID_DELTAS, len(GRID_DAYS) * len(fitted))
     return pd.DataFrame(
@@ -56,65 +56,75 @@ def standard_grid(surfaces: Mapping[str, Surface]) -> pd.DataFrame:
 
 
 @np.errstate(all="ignore")
-def _grid_values(surface: Surface) -> Floats:
+def _grid_values(surfaces: Sequence[Surface]) -> Floats:
     maturities, delta = np.array(GRID_DAYS) / 365, np.array(GRID_DELTAS) / 100
-    tau, curve = maturities[:, None], surface.curve
-    forward, discount = curve.forward_at(tau), curve.discount_at(tau)
-    d1 = np.sign(delta) * ndtri(np.abs(delta) / curve.delta_scale_at(tau))
-    k, total_vol = log_moneyness_at(surface.model, d1, maturities)
+    slices = Slices.of([each.model for each in surfaces], [maturities] * len(surfaces))
+    terms = np.hstack([_terms(each, maturities) for each in surfaces])
+    forward, discount, delta_scale, lowest, highest = terms[:, :, None]
+    tau = slices.tau[:, None]
+    k, total_vol = _points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
     strike, iv = forward * np.exp(k), total_vol / np.sqrt(tau)
     price = black_price(strike, tau, forward, discount, iv, delta > 0)
-    lowest, highest = surface.quoted_range(tau)
     return np.reshape([strike, iv, price, (k >= lowest) & (k <= highest)], (4, -1))
 
 
-@np.errstate(all="ignore")
-def log_moneyness_at(model: Model, d1: Floats, maturities: Floats) -> tuple[Floats, Floats]:
-    """The log-moneyness and σ√τ at which Black's d₁ has each value; a row for each maturity.
+def _terms(surface: Surface, tau: Floats) -> tuple[Floats, ...]:
+    curve = surface.curve
+    market = curve.forward_at(tau), curve.discount_at(tau), curve.delta_scale_at(tau)
+    return *market, *surface.quoted_range(tau)
 
-    A scan outwards from the forward brackets the first root of k + d₁·v − v²/2, where v = σ√τ.
-    Anderson and Björck's regula falsi then closes the brackets, all in step.
+
+def _points_at(slices: Slices, d1: Floats) -> tuple[Floats, Floats]:
+    """The log-moneyness and σ√τ at which Black's d₁ has each value; a row for each slice.
+
+    Anderson and Björck's regula falsi closes the brackets of all points in step.
     """
-
-    def total_vol(k: Floats, tau: Floats) -> Floats:
-        return np.maximum(model.volatility(k, tau), 0.0) * np.sqrt(tau)
-
-    def gap(k: Floats, v: Floats, d1: Floats) -> Floats:
-        return k + v * (d1 - v / 2)
-
-    k, v = np.full((2, *d1.shape), np.nan)
-    deviation = atm_deviation(model, maturities)
-    known = np.flatnonzero(~np.isnan(deviation))
-    scan = deviation[known, None, None] * np.array([-_SCAN, _SCAN])
-    scan_vol = total_vol(scan.ravel(), maturities[known].repeat(2 * len(_SCAN))).reshape(scan.shape)
-
-    # The gap rises with k, so its sign at the forward tells on which side the root lies.
-    is_above = gap(0 * d1[known], deviation[known, None], d1[known]) < 0
-    side = np.arange(len(known))[:, None], is_above.astype(np.int64)
-    scan = scan[side]
-    gaps = gap(scan, scan_vol[side], d1[known, :, None])
-    crosses = (gaps[..., :-1] * gaps[..., 1:] <= 0) & np.isfinite(gaps[..., 1:] - gaps[..., :-1])
-    row, column = np.nonzero(crosses.any(axis=-1))
-    first = crosses.argmax(axis=-1)[row, column]
-    old, new = scan[row, column, first], scan[row, column, first + 1]
-    old_gap, new_gap = gaps[row, column, first], gaps[row, column, first + 1]
-    row = known[row]
-
+    k, v = np.full((2, d1.size), np.nan)
+    point, (old, old_gap), (new, new_gap) = _brackets(slices, d1)
     for _ in range(_MAX_STEPS):
-        if not len(row):
+        if not len(point):
             break
         trial = new - new_gap * (new - old) / (new_gap - old_gap)
-        trial_vol = total_vol(trial, maturities[row])
-        trial_gap = gap(trial, trial_vol, d1[row, column])
+        trial_vol = np.maximum(slices.total_vol(point // d1.shape[1], trial), 0.0)
+        trial_gap = _gap(trial, trial_vol, d1.take(point))
         solved = np.abs(trial_gap) < _TOLERANCE * trial_vol
-        k[row[solved], column[solved]] = trial[solved]
-        v[row[solved], column[solved]] = trial_vol[solved]
+        k[point[solved]], v[point[solved]] = trial[solved], trial_vol[solved]
 
         crossed = trial_gap * new_gap < 0
         shrink = 1 - trial_gap / new_gap
         old = np.where(crossed, new, old)
         old_gap = np.where(crossed, new_gap, old_gap * np.where(shrink > 0.1, shrink, 0.5))
-        remains = ~solved & np.isfinite(trial_gap)
-        row, column = row[remains], column[remains]
-        old, old_gap, new, new_gap = np.array([old, old_gap, trial, trial_gap])[:, remains]
-    return k, v
+        left = np.flatnonzero(~solved & np.isfinite(trial_gap))
+        point, old, old_gap = point[left], old[left], old_gap[left]
+        new, new_gap = trial[left], trial_gap[left]
+    return k.reshape(d1.shape), v.reshape(d1.shape)
+
+
+def _brackets(slices: Slices, d1: Floats) -> tuple[Ints, Floats, Floats]:
+    """Scan outwards from the forward for the first crossing of each d₁.
+
+    Returns the flat positions that have one, and the log-moneyness and gap on each side of it.
+    """
+    deviation = slices.atm_deviation()
+    known = np.flatnonzero(~np.isnan(deviation))
+    sides = np.array([-1.0, 1.0])[:, None]
+    scan = deviation[known, None, None] * sides * _SCAN
+    vol = slices.total_vol(known.repeat(2 * len(_SCAN)), scan.ravel()).reshape(scan.shape)
+    vol = np.maximum(vol, 0.0)
+    # d₁ falls as the strike rises, so this rises outwards on both sides. NaN ends the scan.
+    progress = sides * (scan / vol - vol / 2)
+
+    row, wanted = np.arange(len(known))[:, None], d1[known]
+    side = (wanted < deviation[known, None] / 2).astype(np.int64)
+    goal = np.where(side, -wanted, wanted)
+    reached = np.maximum.accumulate(progress, axis=-1)[row, side] >= goal[..., None]
+    row, column = np.nonzero(reached.any(axis=-1))
+    outer = np.maximum(reached.argmax(axis=-1)[row, column], 1)
+    ends = row, side[row, column], np.array([outer - 1, outer])
+    k, gap = scan[ends], _gap(scan[ends], vol[ends], wanted[row, column])
+    return known[row] * d1.shape[1] + column, np.array([k[0], gap[0]]), np.array([k[1], gap[1]])
+
+
+def _gap(k: Floats, total_vol: Floats, d1: Floats) -> Floats:
+    """Zero where the point has this d₁, and finite even where it has no volatility."""
+    return k + total_vol * (d1 - total_vol / 2)

@@ -9,6 +9,8 @@ import numpy as np
 
 from volsurf_core.arrays import Floats
 
+_DIFFERENCE_STEP = 1e-4  # In log-moneyness, times √τ.
+
 
 class UnknownKind(LookupError):
     """Stored state names a class that no imported module defines."""
@@ -79,6 +81,16 @@ class Model(Stored, ABC):
     @abstractmethod
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         """The volatility at each point of two flat arrays of equal length, with tau > 0."""
+
+    def derivatives(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        """The volatility and its first two derivatives in log-moneyness, a row each.
+
+        They are central differences, unless a model overrides this with its own.
+        """
+        step = _DIFFERENCE_STEP * np.sqrt(tau)
+        points = np.concatenate([log_moneyness - step, log_moneyness, log_moneyness + step])
+        below, vol, above = self.volatility(points, np.tile(tau, 3)).reshape(3, -1)
+        return np.array([vol, (above - below) / (2 * step), (above - 2 * vol + below) / step**2])
 
     @property
     def status(self) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from volsurf_core.arrays import run_bounds
 from volsurf_core.surface.moments import MOMENT_NAMES, MomentSettings, implied_moments
+from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
 
 TERM_DAYS = (30, 60, 91, 182, 365)
@@ -22,10 +23,10 @@ def expiry_moments(
     and the fields of `Moments`, which are NaN for a surface without a fit.
     """
     blocks = [np.empty((1 + len(MOMENT_NAMES), 0))]
-    for surface in surfaces.values():
-        tau = surface.expiries
-        moments = implied_moments(surface.model, tau, *surface.quoted_range(tau), settings)
-        blocks.append(np.vstack([tau, moments]))
+    for batch in batches(list(surfaces.values())):
+        slices = Slices.of([each.model for each in batch], [each.expiries for each in batch])
+        lowest, highest = np.hstack([each.quoted_range(each.expiries) for each in batch])
+        blocks.append(np.vstack([slices.tau, implied_moments(slices, lowest, highest, settings)]))
     table = pd.DataFrame(np.hstack(blocks).T, columns=["tau", *MOMENT_NAMES])
     counts = [len(surface.expiries) for surface in surfaces.values()]
     table["symbol"] = pd.Series(list(surfaces), dtype="str").repeat(counts).array

@@ -13,7 +13,7 @@ import numpy as np
 
 from volsurf_core.arrays import Floats, Ints
 from volsurf_core.pricing.black import otm_price
-from volsurf_core.surface.model import Model
+from volsurf_core.surface.slices import Slices
 
 # The integrals are composite Gauss–Legendre in u = asinh(k/s), where s is the at-the-money σ√τ:
 # even steps near the money, geometric ones in the wings.
@@ -77,21 +77,14 @@ class Moments:
 MOMENT_NAMES = tuple(field.name for field in fields(Moments))
 
 
-def atm_deviation(model: Model, tau: Floats) -> Floats:
-    """σ√τ at the forward, for tau > 0; NaN where that is not a positive number."""
-    deviation = model.volatility(np.zeros_like(tau), tau) * np.sqrt(tau)
-    return np.where((deviation > 1e-12) & (deviation < np.inf), deviation, np.nan)
-
-
 def implied_moments(
-    model: Model, tau: Floats, lowest: Floats, highest: Floats, settings: MomentSettings
+    slices: Slices, lowest: Floats, highest: Floats, settings: MomentSettings
 ) -> Floats:
-    """A row for each of `MOMENT_NAMES` and a column for each positive tau.
+    """A row for each of `MOMENT_NAMES` and a column for each slice.
 
     `lowest` and `highest` bound the quoted log-moneyness, and are NaN where nothing is quoted.
     """
-    size = len(tau)
-    deviation = atm_deviation(model, tau)
+    size, deviation = len(slices.tau), slices.atm_deviation()
     start, stop = settings.limits(deviation, lowest, highest)
 
     # Q has a kink at the forward, and many smiles have one where their quotes end.
@@ -102,8 +95,7 @@ def implied_moments(
     with np.errstate(all="ignore"):
         scale = deviation[smile]
         k = scale * np.sinh(u)
-        total_vol = model.volatility(k, tau[smile]) * np.sqrt(tau)[smile]
-        term = otm_price(k, total_vol) * np.exp(-k) * np.hypot(scale, k) * du
+        term = otm_price(k, slices.total_vol(smile, k)) * np.exp(-k) * np.sqrt(scale**2 + k**2) * du
 
         def total(terms: Floats) -> Floats:
             return np.bincount(smile, terms, size).astype(np.float64, copy=False)
@@ -113,7 +105,7 @@ def implied_moments(
         is_quoted = (k > lowest[smile]) & (k < highest[smile])
         share = total(weight * ~is_quoted) / total(weight)
         powers = [total(term), total(term := term * k), total(term := term * k), total(term * k)]
-        return _standardise(_SPANNING @ powers, tau, share)
+        return _standardise(_SPANNING @ powers, slices.tau, share)
 
 
 def _quadrature(breaks: Floats) -> tuple[Ints, Floats, Floats]:

@@ -14,7 +14,7 @@ import numpy as np
 from volsurf_core.arrays import Floats
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.model import Model
-from volsurf_core.surface.moments import atm_deviation
+from volsurf_core.surface.slices import Slices
 
 Payoff = Callable[[Any], Any]
 
@@ -29,7 +29,7 @@ def expected_payoff(
     model: Model, payoff: Payoff, tau: float, forward: float, lowest: float, highest: float
 ) -> float:
     """The undiscounted value; `lowest` and `highest` bound the quoted log-moneyness."""
-    deviation = atm_deviation(model, np.array([tau]))[0]
+    deviation = Slices.of([model], [np.array([tau])]).atm_deviation()[0]
     if np.isnan(deviation):
         return np.nan
 

@@ -18,12 +18,12 @@ from scipy import sparse
 
 from volsurf_core.arrays import Floats
 from volsurf_core.surface.model import Model, NoFit, NotConverged
-from volsurf_core.surface.moments import atm_deviation
 from volsurf_core.surface.price_splines import PriceSpline, PriceSplines
 from volsurf_core.surface.repair_targets import Source, Targets, Wing
+from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 
-_ROUGHNESS = 1e-3  # Light, because the source is already smoothed and the constraints do the rest.
+_ROUGHNESS = 1e-5  # Light, because the source is already smoothed and the constraints do the rest.
 _REACH = 12.0  # At-the-money standard deviations of the widest expiry.
 _MAX_REACH = 20.0  # In log-moneyness.
 _MAX_UNIT = 1.0  # The widest σ√τ by which knots are spaced.
@@ -38,7 +38,7 @@ def repair(surface: Surface) -> Surface:
     """
     if isinstance(surface.model, NoFit):
         return surface
-    deviations = atm_deviation(surface.model, surface.expiries)
+    deviations = Slices.of([surface.model], [surface.expiries]).atm_deviation()
     usable = ~np.isnan(deviations)
     expiries, deviations = surface.expiries[usable], deviations[usable]
     puts = _wings(surface.model, -1.0, expiries, deviations, -surface.lowest_quoted[usable])

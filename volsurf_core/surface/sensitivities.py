@@ -5,8 +5,7 @@ With k = ln(K/F), v = σ√τ, primes in k, d₁ = −k/v + v/2 and d₂ = d₁ 
     g = (1 + d₁·v′)(1 + d₂·v′) + v·v″,
 
 which is 1 on a flat smile and negative where there is butterfly arbitrage. These are equations 9
-to 11 of François and others (2022), in log-moneyness. Derivatives are central differences, so that
-any model will do.
+to 11 of François and others (2022), in log-moneyness.
 """
 
 from dataclasses import dataclass
@@ -18,7 +17,6 @@ from volsurf_core.arrays import Bools, Floats
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.surface.model import Model
 
-_STRIKE_STEP = 1e-4  # In log-moneyness, times √τ.
 _TIME_STEP = 1e-4  # Relative to τ.
 _ROUNDING = 1e-6  # What rounding in the differences can take off a g that is truly zero.
 
@@ -50,10 +48,7 @@ class _Shape:
 
     @classmethod
     def at(cls, model: Model, k: Floats, tau: Floats) -> "_Shape":
-        step = _STRIKE_STEP * np.sqrt(tau)
-        vol = model.volatility(np.concatenate([k - step, k, k + step]), np.tile(tau, 3))
-        below, v, above = vol.reshape(3, -1) * np.sqrt(tau)
-        slope, curvature = (above - below) / (2 * step), (above - 2 * v + below) / step**2
+        v, slope, curvature = model.derivatives(k, tau) * np.sqrt(tau)
         d1 = v / 2 - k / v
         g = (1 + d1 * slope) * (1 + (d1 - v) * slope) + v * curvature
         return cls(v, slope, d1, np.where((g < 0) & (g > -_ROUNDING), 0.0, g))

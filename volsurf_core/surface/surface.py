@@ -20,6 +20,7 @@ from volsurf_core.surface.sensitivities import (
     implied_greeks,
     local_volatility,
 )
+from volsurf_core.surface.slices import Slices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,8 +109,9 @@ class Surface:
         tau = np.asarray(tau, dtype=np.float64)
         valid = (tau > 0) & (tau < np.inf)
         moments = np.full((len(MOMENT_NAMES), *tau.shape), np.nan)
+        slices = Slices.of([self.model], [tau[valid]])
         moments[:, valid] = implied_moments(
-            self.model, tau[valid], *self.quoted_range(tau[valid]), settings or MomentSettings()
+            slices, *self.quoted_range(tau[valid]), settings or MomentSettings()
         )
         return Moments(*moments)
 

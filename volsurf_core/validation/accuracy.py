@@ -4,14 +4,15 @@ Each takes one method's surfaces by symbol and one date's `clean_quotes`. A symb
 is left out; one whose surface has no fit counts as failed.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.arrays import Floats, Ints, run_bounds
-from volsurf_core.market.chain import Chain, split_chains
-from volsurf_core.methods.quoted_atm import quoted_atm
+from volsurf_core.market.chain import Chain
+from volsurf_core.surface.book import Book
+from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import inside_spread, is_scored, price_error
 
@@ -42,45 +43,34 @@ def pricing_errors(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.
     - `symbol`.
     - `side_bucket`: `call`, `center` or `put`, as ln(F/K)/√τ passes −0.1 and 0.1.
     - `days_bucket`: `0-60`, `60-180`, `180-365` or `365+` days to expiry.
-    - `n`: quotes priced, over which all sums run. `n_failed`: those with no volatility.
+    - `n`: scored quotes. `n_failed`: those with no volatility; the sums run over the others.
     - `sum_squared_iv_error`: for the RMSE of volatilities.
     - `sum_squared_price_error`, `sum_abs_price_error`: for the RMSE and MAE, in units of price.
     - `sum_relative_price_error`: of the absolute error over the mid. Its mean is both Orosi's
       MAPE and the ARPE of François and others.
     - `n_with_spread`: priced quotes with a bid and an ask. `n_inside_spread`: those priced between.
     """
-    rows = _Rows(
-        side_bucket=int,
-        days_bucket=int,
-        n=int,
-        n_failed=int,
-        sum_squared_iv_error=float,
-        sum_squared_price_error=float,
-        sum_abs_price_error=float,
-        sum_relative_price_error=float,
-        n_with_spread=int,
-        n_inside_spread=int,
+    book = _scored(surfaces, quotes)
+    chain, vol = book.quotes, book.surface_iv(surfaces)
+    priced = np.isfinite(vol)
+    vol = np.where(priced, vol, chain.iv)
+    error = np.abs(price_error(chain, vol))
+    inside = np.where(priced, inside_spread(chain, vol), np.nan)
+    buckets = {
+        "symbol": (book.symbols, book.symbol),
+        "side_bucket": (_SIDE_BUCKETS, np.searchsorted(_SIDE_EDGES, _scaled_moneyness(chain))),
+        "days_bucket": (_DAYS_BUCKETS, _days_bucket(chain.tau)),
+    }
+    return _totals(
+        buckets,
+        n_failed=~priced,
+        sum_squared_iv_error=(vol - chain.iv) ** 2,
+        sum_squared_price_error=error**2,
+        sum_abs_price_error=error,
+        sum_relative_price_error=error / chain.mid,
+        n_with_spread=~np.isnan(inside),
+        n_inside_spread=inside == 1,
     )
-    for symbol, surface, chain in _scored(surfaces, quotes):
-        vol = surface.iv(chain.strike, chain.tau)
-        priced = np.isfinite(vol)
-        vol = np.where(priced, vol, chain.iv)
-        error = np.abs(price_error(chain, vol))
-        inside = np.where(priced, inside_spread(chain, vol), np.nan)
-        rows.add(
-            symbol,
-            side_bucket=np.searchsorted(_SIDE_EDGES, _scaled_moneyness(chain)),
-            days_bucket=_days_bucket(chain.tau),
-            n=priced,
-            n_failed=~priced,
-            sum_squared_iv_error=(vol - chain.iv) ** 2,
-            sum_squared_price_error=error**2,
-            sum_abs_price_error=error,
-            sum_relative_price_error=error / chain.mid,
-            n_with_spread=~np.isnan(inside),
-            n_inside_spread=inside == 1,
-        )
-    return rows.totals(side_bucket=_SIDE_BUCKETS, days_bucket=_DAYS_BUCKETS)
 
 
 def smoothness(
@@ -101,21 +91,28 @@ def smoothness(
     - `range_volatility`: s, annualised. `range_source`: `closes` or `atm`.
     - `smoothness`: NaN where the surface has no volatility.
     """
+    book = _scored(surfaces, quotes)
+    chain, bounds = book.quotes, book.smile_bounds()
+    symbol, tau = book.symbol[bounds[:-1]], chain.tau[bounds[:-1]]
     historical = _historical_volatilities(closes, quotes)
-    rows = _Rows(tau=float, range_volatility=float, smoothness=float)
-    for symbol, surface, chain in _scored(surfaces, quotes):
-        tau = np.unique(chain.tau)
-        vol = np.full_like(tau, historical[symbol]) if symbol in historical else quoted_atm(chain)
-        moneyness = 1 + np.outer(vol * np.sqrt(tau), _SMOOTHNESS_GRID)
-        smiles = surface.iv(moneyness * surface.forward(tau)[:, None], tau[:, None])
-        step = moneyness[:, 1:2] - moneyness[:, :1]
-        squares = (np.diff(smiles, n=2) / step**2) ** 2
-        total = squares.sum(axis=1, where=moneyness[:, :-2] > 0)
-        rows.add(symbol, tau=tau, range_volatility=vol, smoothness=total)
-    frame = rows.frame()
-    sources = np.where(frame["symbol"].isin(historical), "closes", "atm")
-    frame.insert(3, "range_source", pd.array(sources, dtype="str"))
-    return frame
+    vol = np.array([historical.get(name, np.nan) for name in book.symbols])[symbol]
+    has_closes = ~np.isnan(vol)
+    vol[~has_closes] = [
+        np.interp(0.0, chain.log_moneyness[start:stop], chain.iv[start:stop])
+        for start, stop in zip(bounds[:-1][~has_closes], bounds[1:][~has_closes], strict=True)
+    ]
+
+    models = [surfaces[name].model for name in book.symbols]
+    slices = Slices(models, symbol.searchsorted(np.arange(len(models) + 1)), tau)
+    return pd.DataFrame(
+        {
+            "symbol": book.names(symbol),
+            "tau": tau,
+            "range_volatility": vol,
+            "range_source": pd.array(np.where(has_closes, "closes", "atm"), dtype="str"),
+            "smoothness": _squared_curvature(slices, vol * np.sqrt(tau)),
+        }
+    )
 
 
 def skew_slopes(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.DataFrame:
@@ -126,45 +123,48 @@ def skew_slopes(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.Dat
     strike rises, so the usual skew is positive. Columns:
 
     - `symbol`, `option_type`, `days_bucket` (as in `pricing_errors`).
-    - `n`: expiries with a slope, over which the sums run. `n_failed`: those with no fitted one.
+    - `n`: expiries with a slope. `n_failed`: those with no fitted one, which the sums leave out.
     - `sum_observed_slope`, `sum_fitted_slope`: in volatility for a unit of M.
     """
-    rows = _Rows(
-        option_type=int,
-        days_bucket=int,
-        n=int,
-        n_failed=int,
-        sum_observed_slope=float,
-        sum_fitted_slope=float,
-    )
-    for symbol, surface, chain in _scored(surfaces, quotes):
-        chain = chain[chain.is_call == (chain.strike >= chain.forward)]
-        inner, outer = _wing_pairs(chain)
-        vol, scaled = surface.iv(chain.strike, chain.tau), _scaled_moneyness(chain)
-        firsts, wing, size = np.unique(inner, return_inverse=True, return_counts=True)
-        run = (scaled[outer] - scaled[inner]) * size[wing]
+    book = _scored(surfaces, quotes)
+    book = book[book.quotes.is_call == (book.quotes.strike >= book.quotes.forward)]
+    chain, (inner, outer) = book.quotes, _wing_pairs(book)
+    firsts, wing, size = np.unique(inner, return_inverse=True, return_counts=True)
+    scaled = _scaled_moneyness(chain)
+    run = (scaled[outer] - scaled[inner]) * size[wing]
+    with np.errstate(invalid="ignore"):
         observed, fitted = (
-            np.bincount(wing, (each[outer] - each[inner]) / run) for each in (chain.iv, vol)
+            np.bincount(wing, (vol[outer] - vol[inner]) / run)
+            for vol in (chain.iv, book.surface_iv(surfaces))
         )
-        known = np.isfinite(fitted)
-        rows.add(
-            symbol,
-            option_type=~chain.is_call[firsts],
-            days_bucket=_days_bucket(chain.tau[firsts]),
-            n=known,
-            n_failed=~known,
-            sum_observed_slope=np.where(known, observed, 0.0),
-            sum_fitted_slope=np.where(known, fitted, 0.0),
-        )
-    return rows.totals(option_type=("C", "P"), days_bucket=_DAYS_BUCKETS)
+    known = np.isfinite(fitted)
+    buckets = {
+        "symbol": (book.symbols, book.symbol[firsts]),
+        "option_type": (("C", "P"), np.where(chain.is_call[firsts], 0, 1)),
+        "days_bucket": (_DAYS_BUCKETS, _days_bucket(chain.tau[firsts])),
+    }
+    return _totals(
+        buckets,
+        n_failed=~known,
+        sum_observed_slope=np.where(known, observed, 0.0),
+        sum_fitted_slope=np.where(known, fitted, 0.0),
+    )
 
 
-def _scored(
-    surfaces: Mapping[str, Surface], quotes: pd.DataFrame
-) -> Iterator[tuple[str, Surface, Chain]]:
-    for symbol, chain in split_chains(quotes):
-        if symbol in surfaces:
-            yield symbol, surfaces[symbol], chain[is_scored(chain)]
+def _scored(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Book:
+    book = Book.of(quotes, only=surfaces)
+    return book[is_scored(book.quotes)]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _squared_curvature(slices: Slices, deviation: Floats) -> Floats:
+    moneyness = 1 + np.outer(deviation, _SMOOTHNESS_GRID)
+    exists = moneyness > 0
+    smiles = np.zeros_like(moneyness)
+    smiles[exists] = slices.total_vol(exists.nonzero()[0], np.log(moneyness[exists]))
+    step = moneyness[:, 1] - moneyness[:, 0]
+    total = (np.diff(smiles, n=2) ** 2).sum(axis=1, where=exists[:, :-2]) / (slices.tau * step**4)
+    return np.where(np.isfinite(total), total, np.nan)
 
 
 def _scaled_moneyness(chain: Chain) -> Floats:
@@ -176,9 +176,10 @@ def _days_bucket(tau: Floats) -> Ints:
     return np.searchsorted(_DAYS_EDGES, np.rint(365 * tau))
 
 
-def _wing_pairs(chain: Chain) -> tuple[Ints, Ints]:
+def _wing_pairs(book: Book) -> tuple[Ints, Ints]:
     """Each outer quote of an expiry's puts or calls, after the one of them nearest the money."""
-    bounds = run_bounds(chain.tau, chain.is_call)
+    chain = book.quotes
+    bounds = run_bounds(book.symbol, chain.tau, chain.is_call)
     size = np.diff(bounds)
     nearest = np.where(chain.is_call[bounds[:-1]], bounds[:-1], bounds[1:] - 1).repeat(size)
     n_inner = (size * (_WING_PARTS - 1) // _WING_PARTS).repeat(size)
@@ -196,31 +197,29 @@ def _historical_volatilities(closes: pd.DataFrame, quotes: pd.DataFrame) -> dict
     closes = closes.assign(day=-age)[usable].sort_values("day", ignore_index=True)
     closes["squared"] = np.log(closes["close"]).groupby(closes["symbol"]).diff() ** 2
     totals = closes.groupby("symbol").agg(
-        n=("squared", "count"), squared=("squared", "sum"), first=("day", "min"), last=("day", "max")
+        n=("squared", "count"),
+        squared=("squared", "sum"),
+        first=("day", "min"),
+        last=("day", "max"),
     )
     totals = totals[(totals["n"] >= _LEAST_RETURNS) & (totals["squared"] > 0)]
     return np.sqrt(365 * totals["squared"] / (totals["last"] - totals["first"])).to_dict()
 
 
-class _Rows:
-    """Gathers each symbol's columns, to make one DataFrame with these types at the end."""
-
-    def __init__(self, **types: type) -> None:
-        self._parts = {name: [np.empty(0, dtype)] for name, dtype in types.items()}
-        self._symbols: list[str] = []
-
-    def add(self, symbol: str, **columns: np.ndarray) -> None:
-        for name, values in columns.items():
-            self._parts[name].append(values)
-        self._symbols += [symbol] * len(values)
-
-    def frame(self) -> pd.DataFrame:
-        columns = {name: np.concatenate(parts) for name, parts in self._parts.items()}
-        return pd.DataFrame({"symbol": pd.array(self._symbols, dtype="str"), **columns})
-
-    def totals(self, **labels: tuple[str, ...]) -> pd.DataFrame:
-        """Sums by symbol and by the named columns, which hold positions in their labels."""
-        sums = self.frame().groupby(["symbol", *labels], as_index=False).sum()
-        for name, words in labels.items():
-            sums[name] = pd.array(np.array(words)[sums[name]], dtype="str")
-        return sums
+def _totals(buckets: Mapping[str, tuple[Sequence[str], Ints]], **terms: np.ndarray) -> pd.DataFrame:
+    """The count `n` and the sums in each bucket, given its labels and each term's among them."""
+    shape = [max(len(labels), 1) for labels, _ in buckets.values()]
+    cell = np.ravel_multi_index([position for _, position in buckets.values()], shape)
+    counts = np.bincount(cell)
+    used = np.flatnonzero(counts)
+    columns = {
+        name: pd.array(list(labels), dtype="str").take(position)
+        for (name, (labels, _)), position in zip(
+            buckets.items(), np.unravel_index(used, shape), strict=True
+        )
+    }
+    sums = {
+        name: np.bincount(cell, term)[used].astype(np.int64 if term.dtype == bool else np.float64)
+        for name, term in terms.items()
+    }
+    return pd.DataFrame({**columns, "n": counts[used], **sums})

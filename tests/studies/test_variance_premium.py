@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose, assert_array_equal
+
+from volsurf_core.studies.variance_premium import (
+    VariancePremiumSettings,
+    premium_summary,
+    variance_premium,
+)
+
+DATES = pd.bdate_range("2020-01-01", periods=700)
+EXPANDING, FULL = VariancePremiumSettings(), VariancePremiumSettings(window="full")
+
+
+@pytest.fixture(scope="module")
+def closes():
+    random = np.random.default_rng(0)
+    returns = random.normal(0, 0.01 * np.exp(0.5 * np.sin(np.arange(700) / 40)))
+    returns[::50] = 0.0
+    return pd.DataFrame({"date": DATES, "symbol": "A", "close": 100 * np.exp(returns.cumsum())})
+
+
+def implied(dates=DATES):
+    month = pd.DataFrame(
+        {"date": dates, "symbol": "A", "method": "m", "days": 30, "variance": 0.05}
+    )
+    return pd.concat([month, month.assign(days=60, variance=9.0)])
+
+
+def direct_forecast(closes, day):
+    squares = (np.log(closes["close"]).diff() ** 2).clip(lower=1e-8)
+    lags = pd.DataFrame({days: np.log(squares.rolling(days).mean()) for days in (1, 5, 21)})
+    design = sm.add_constant(lags)
+    fit = sm.OLS(lags[21].shift(-21), design, missing="drop").fit()
+    return 252 * np.exp(fit.params @ design.loc[day] + fit.scale / 2)
+
+
+@pytest.mark.parametrize("day", [293, 450, 699])
+def test_the_forecast_equals_a_statsmodels_regression(closes, day):
+    for settings, sample in ((EXPANDING, closes[: day + 1]), (FULL, closes)):
+        shuffled = closes.sample(frac=1, random_state=0)
+        [row] = variance_premium(implied(DATES[[day]]), shuffled, settings).itertuples()
+        assert row.expected_variance == pytest.approx(direct_forecast(sample, day), rel=1e-9)
+        assert row.premium == pytest.approx(0.05 - row.expected_variance)
+
+
+def test_later_closes_do_not_change_the_forecast_unless_the_window_is_full(closes):
+    crashed = closes.assign(close=closes["close"].where(closes.index <= 500, closes["close"] / 2))
+
+    def forecasts(history, settings):
+        return variance_premium(implied(DATES[:501]), history, settings)["expected_variance"]
+
+    assert len(forecasts(closes, EXPANDING)) == 501 - 293
+    assert_array_equal(forecasts(crashed, EXPANDING), forecasts(closes, EXPANDING))
+    assert_array_equal(forecasts(closes[:501], EXPANDING), forecasts(closes, EXPANDING))
+    assert (forecasts(crashed, FULL) != forecasts(closes, FULL)).all()
+
+
+def test_the_forecast_of_a_constant_variance_is_unbiased():
+    dates = pd.bdate_range("1980-01-01", periods=10_000)
+    prices = np.exp(np.random.default_rng(1).normal(0, 0.01, len(dates)).cumsum())
+    closes = pd.DataFrame({"date": dates, "symbol": "A", "close": prices})
+    forecast = variance_premium(implied(dates), closes, FULL)["expected_variance"]
+    assert forecast.mean() == pytest.approx(252 * np.mean(np.diff(np.log(prices)) ** 2), rel=0.01)
+
+
+def test_a_gap_in_the_closes_is_not_one_days_return(closes):
+    table = variance_premium(implied(), closes.drop(range(400, 450)), EXPANDING)
+    assert_array_equal(table["date"], DATES[293:400].append(DATES[471:]))
+
+
+def test_missing_short_or_stale_histories_give_no_rows(closes):
+    for history in (closes[:0], closes[:293], closes.assign(symbol="B"), closes.assign(close=5.0)):
+        assert premium_summary(variance_premium(implied(), history, EXPANDING)).empty
+
+
+def test_the_summary_equals_a_statsmodels_regression_on_a_constant(closes):
+    premia = variance_premium(implied(), closes, EXPANDING)
+    [row] = premium_summary(premia.sample(frac=1, random_state=0)).itertuples()
+    premium = premia["premium"]
+    model = sm.OLS(premium.to_numpy(), np.ones(len(premium)))
+    robust = model.fit(cov_type="HAC", cov_kwds={"maxlags": 21})
+    assert_allclose(
+        [row.n, row.mean, row.standard_error, row.standard_error_nw, row.sharpe_ratio],
+        [407, premium.mean(), model.fit().bse[0], robust.bse[0], premium.mean() / premium.std()],
+    )
+    assert np.isnan(premium_summary(premia[:20])["standard_error_nw"].item())
+
+
+@pytest.mark.parametrize("bad", [{"window": "rolling"}, {"min_observations": 3}])
+def test_bad_settings_are_refused(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        VariancePremiumSettings(**bad)

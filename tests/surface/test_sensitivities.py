@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import QuantLib as ql
+from numpy.testing import assert_allclose
+
+STRIKES = np.array([70.0, 90.0, 100.0, 104.0, 125.0])
+
+
+def at_spot(surface, spot):
+    """The same smile in moneyness, after the underlying has moved."""
+    curve = surface.curve
+    return replace(surface, curve=replace(curve, spot=spot, forward=curve.forward * spot / 100))
+
+
+@pytest.mark.parametrize("tau", [0.05, 0.25, 1.0])
+def test_a_jump_diffusion_has_its_closed_form_density(surface_of, merton, tau):
+    surface = surface_of(merton.volatility)
+    expected = merton.density(np.log(STRIKES / surface.forward(tau)), tau) / STRIKES
+    assert_allclose(surface.density(STRIKES, tau), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("tau", [1 / 365, 0.15, 1.0])
+def test_the_density_has_a_mass_of_one_and_the_forward_as_mean(surface_of, ssvi, tau):
+    surface = surface_of(ssvi)
+    strike = 100 * np.exp(0.2 * np.sqrt(tau) * np.sinh(np.linspace(-4.5, 4, 8000)))
+    density = surface.density(strike, tau)
+    assert density.min() >= 0
+    assert np.trapezoid(density, strike) == pytest.approx(1, abs=1e-5)
+    assert np.trapezoid(density * strike, strike) == pytest.approx(surface.forward(tau), rel=1e-5)
+
+
+@pytest.mark.parametrize("option_type", "CP")
+def test_a_flat_smile_has_black_scholes_greeks(surface_of, option_type):
+    surface, tau = surface_of(lambda k, t: 0.3), 0.4
+    kind = ql.Option.Call if option_type == "C" else ql.Option.Put
+    for strike in STRIKES:
+        market = 100 * np.exp(0.03 * tau), 0.3 * np.sqrt(tau), np.exp(-0.04 * tau)
+        black = ql.BlackCalculator(ql.PlainVanillaPayoff(kind, strike), *market)
+        greeks = surface.greeks(strike, tau, option_type)
+        found = surface.price(strike, tau, option_type), greeks.delta, greeks.gamma, greeks.vega
+        expected = black.value(), black.delta(100.0), black.gamma(100.0), black.vega(tau)
+        assert_allclose(found, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("option_type", "CP")
+def test_greeks_equal_finite_differences_of_prices(surface_of, ssvi, option_type):
+    surface, contract = surface_of(ssvi), (STRIKES, 0.4, option_type)
+    down, here, up = (at_spot(surface, spot).price(*contract) for spot in (99.99, 100.0, 100.01))
+    low, high = (
+        surface_of(lambda k, t, shift=shift: ssvi(k, t) + shift).price(*contract)
+        for shift in (-1e-5, 1e-5)
+    )
+    greeks = surface.greeks(*contract)
+    assert_allclose(greeks.delta, (up - down) / 0.02, atol=1e-6)
+    assert_allclose(greeks.gamma, (up - 2 * here + down) / 0.01**2, rtol=1e-4)
+    assert_allclose(greeks.vega, (high - low) / 2e-5, rtol=1e-6)
+
+
+def test_without_a_spot_greeks_are_against_the_forward(surface_of, ssvi):
+    surface = surface_of(ssvi)
+    bare = replace(surface, curve=replace(surface.curve, spot=np.nan))
+    greeks, spot_greeks = bare.greeks(STRIKES, 0.25, "C"), surface.greeks(STRIKES, 0.25, "C")
+    growth, discount = np.exp(0.03 * 0.25), np.exp(-0.04 * 0.25)
+    assert_allclose(greeks.delta * discount * growth, spot_greeks.delta)
+    assert_allclose(greeks.gamma * discount * growth**2, spot_greeks.gamma)
+
+
+def test_local_volatility_of_flat_smiles_is_the_forward_volatility(surface_of):
+    assert_allclose(surface_of(lambda k, t: 0.3).local_vol(STRIKES, 0.4), 0.3, rtol=1e-9)
+    rising = surface_of(lambda k, t: np.sqrt(0.04 + 0.05 * t))
+    assert_allclose(rising.local_vol(STRIKES, 0.4), np.sqrt(0.04 + 0.1 * 0.4), rtol=1e-8)
+
+
+def test_local_volatility_equals_dupires_formula_in_prices(surface_of, ssvi):
+    surface, tau, step, day = surface_of(ssvi), 0.4, 0.02, 1e-4
+    down, call, up = (surface.price(STRIKES + shift, tau, "C") for shift in (-step, 0, step))
+    theta = (surface.price(STRIKES, tau + day, "C") - surface.price(STRIKES, tau - day, "C")) / 2
+    drift = 0.03 * STRIKES * (up - down) / (2 * step) + 0.01 * call
+    variance = 2 * (theta / day + drift) / (STRIKES**2 * (up - 2 * call + down) / step**2)
+    assert_allclose(surface.local_vol(STRIKES, tau), np.sqrt(variance), rtol=1e-4)
+
+
+def test_arbitrage_shows_as_a_negative_density_and_no_local_volatility(surface_of):
+    bumped = surface_of(lambda k, t: 0.2 + 0.05 * np.exp(-((k / 0.02) ** 2)))
+    assert bumped.density(bumped.forward(0.25), 0.25) < 0
+    assert np.isnan(bumped.local_vol(bumped.forward(0.25), 0.25))
+    assert np.isnan(surface_of(lambda k, t: 0.1 / t).local_vol(100.0, 0.25))
+
+
+def test_arguments_broadcast_and_bad_ones_are_unknown(surface_of, ssvi):
+    surface = surface_of(ssvi)
+    strike, tau = [100.0, 0.0, -1.0, np.inf, np.nan], [[0.5], [0.0], [np.nan]]
+    for function in (
+        surface.iv,
+        surface.density,
+        surface.local_vol,
+        lambda *point: surface.price(*point, "P"),
+        lambda *point: surface.greeks(*point, "P").delta,
+    ):
+        expected = np.full((3, 5), np.nan)
+        expected[0, 0] = one = function(100, 0.5)
+        assert isinstance(one, float) and np.isfinite(one)
+        assert_allclose(function(strike, tau), expected)
+        assert function([], 0.5).shape == (0,)
+
+
+def test_wild_surfaces_give_numbers_or_nan_but_no_infinity(wild_surface):
+    greeks = wild_surface.greeks(STRIKES, 0.25, "C")
+    values = [wild_surface.density(STRIKES, 0.25), wild_surface.local_vol(STRIKES, 0.25)]
+    assert not np.isinf([*values, greeks.delta, greeks.gamma, greeks.vega]).any()
