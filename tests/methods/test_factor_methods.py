@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.chalamandaris_tsekrekos import CHALAMANDARIS_TSEKREKOS
-from volsurf_core.methods.five_factor import FIVE_FACTOR, FiveFactor, factor_sensitivities
+from volsurf_core.methods.five_factor import FIVE_FACTOR, FiveFactor
 from volsurf_core.methods.goncalves_guidolin import GONCALVES_GUIDOLIN
 from volsurf_core.methods.practitioner import PRACTITIONER, PRACTITIONER_CUBIC
 from volsurf_core.methods.regression import minimize_on_log_scale, regress
@@ -186,19 +186,17 @@ def test_factor_sensitivities_are_derivatives_of_the_price(option_type):
         model = replace(surface.model, beta=surface.model.beta + bump)
         return replace(surface, model=model).price(strike, tau, option_type)
 
-    sensitivities = factor_sensitivities(surface, strike, tau)
+    sensitivities = surface.model.sensitivities(strike, tau)
     for i, bump in enumerate(1e-6 * np.eye(5), start=1):
         expected = (price(bump) - price(-bump)) / 2e-6
         assert sensitivities[f"beta_{i}"] == pytest.approx(expected, abs=1e-6)
 
 
-def test_factor_sensitivities_need_a_five_factor_surface():
-    chain = chain_of(five_factor)
-    assert np.isnan(factor_sensitivities(FIVE_FACTOR.fit(chain[:2]), SPOT, 1.0)["beta_1"])
-    assert np.isnan(factor_sensitivities(FIVE_FACTOR.fit(chain), -1.0, 1.0)["beta_1"])
-    assert factor_sensitivities(FIVE_FACTOR.fit(chain), 250, 1)["beta_1"] > 0
-    with pytest.raises(ValueError, match="need a five_factor surface"):
-        factor_sensitivities(GONCALVES_GUIDOLIN.fit(chain), SPOT, 1.0)
+def test_factor_sensitivities_are_unknown_off_the_surface_and_zero_without_volatility():
+    model = FIVE_FACTOR.fit(chain_of(five_factor)).model
+    assert np.isnan(model.sensitivities([-1.0, SPOT, np.nan], [1.0, 0.0, 1.0])["beta_1"]).all()
+    assert model.sensitivities(250, 1)["beta_1"] > 0
+    assert replace(model, beta=-model.beta).sensitivities(250, 1)["beta_1"] == 0
 
 
 def test_practitioner_minimises_price_errors():

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from tests.methods.sample_quotes import make_quotes, skewed
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.local_quadratic import LOCAL_QUADRATIC, LocalQuadratic, pool_trades
+from volsurf_core.methods.local_quadratic import LOCAL_QUADRATIC, LocalQuadratic
 from volsurf_core.methods.local_quadratic_2d import LocalQuadratic2D
 from volsurf_core.pricing.inversion import implied_vol
 from volsurf_core.simulation import SimulatedMarket
@@ -67,6 +67,24 @@ def test_density_is_not_negative_where_the_unconstrained_one_is():
     assert_allclose(smile.total_vol[~is_negative], free.total_vol[~is_negative])
 
 
+def test_the_surfaces_density_is_the_papers():
+    free, surface = LocalQuadratic(constrained=False).fit(NOISY), LOCAL_QUADRATIC.fit(NOISY)
+    (smile,) = surface.model.smiles
+    forward, strikes = surface.forward(0.25), np.linspace(50, 150, 2001)
+    assert free.density(strikes, 0.25).min() < -0.01
+    assert surface.density(strikes, 0.25).min() >= 0
+    at_nodes = forward * surface.density(forward * smile.moneyness, 0.25)
+    assert_allclose(at_nodes, smile.density(), atol=1e-9)
+
+
+def test_derivatives_in_the_tails_and_between_expiries_are_those_of_the_volatility():
+    model = LOCAL_QUADRATIC.fit(Chain.from_frame(make_quotes(parabola, [0.5, 1.0], 30))).model
+    k, tau = np.tile([-2.0, -0.1, 0.2, 1.5], 4), np.repeat([0.1, 0.5, 0.7, 3.0], 4)
+    below, vol, above = (model.volatility(k + step, tau) for step in (-1e-3, 0, 1e-3))
+    expected = [vol, (above - below) / 2e-3, (above - 2 * vol + below) / 1e-6]
+    assert_allclose(model.derivatives(k, tau), expected, atol=1e-4)
+
+
 def test_estimates_solve_the_papers_problem():
     smile = LOCAL_QUADRATIC.fit_smile(NOISY)
     for node in range(4, len(smile.moneyness) - 4):
@@ -90,7 +108,7 @@ def test_a_parabola_and_its_derivatives_come_back_even_from_sparse_strikes():
     k = np.linspace(-0.3, 0.3, 13)
     m, tau = np.exp(k), np.ones(13)
     assert_allclose(model.volatility(k, tau), parabola(k, tau), atol=1e-5)
-    assert_allclose(model.derivatives(k, tau), [m * (m - 1.3), m * (2 * m - 1.3)], atol=5e-3)
+    assert_allclose(model.derivatives(k, tau)[1:], [m * (m - 1.3), m * (2 * m - 1.3)], atol=5e-3)
 
 
 @given(st.integers(0, 1000), st.integers(3, 30), st.sampled_from([0.003, 0.1, 4.0]))
@@ -114,6 +132,16 @@ def test_cross_validation_smooths_noise_more_and_clean_quotes_less():
     for noise in (0, 0.05):
         chosen = error(LocalQuadratic(choose_bandwidth=True), noise)
         assert chosen < 0.7 * error(LOCAL_QUADRATIC, noise)
+
+
+def test_the_chosen_bandwidth_is_reported():
+    chain = Chain.from_frame(make_quotes(taus=[1.0], strikes=80, noise=0.05))
+    chosen = LocalQuadratic(choose_bandwidth=True).fit(chain)
+    [(_, name, bandwidth)] = chosen.model.coefficients()
+    fixed = LocalQuadratic(bandwidth=bandwidth).fit(chain)
+    assert name == "bandwidth"
+    assert bandwidth > LOCAL_QUADRATIC.bandwidth
+    assert_allclose(fixed.iv(chain.strike, 1.0), chosen.iv(chain.strike, 1.0))
 
 
 def test_bands_cover_the_truth_as_often_as_they_claim():
@@ -140,7 +168,7 @@ def test_pooled_trades_recover_the_days_smile():
     )
     forward = trades.spot * np.exp((expiry.rate - expiry.dividend_yield) * tau)
     terms = trades.strike, tau, forward, np.exp(-expiry.rate * tau), trades.option_type
-    quotes = pool_trades(
+    quotes = LOCAL_QUADRATIC.pool_trades(
         trades.assign(tau=tau, forward=forward, iv=implied_vol(trades.price, *terms))
     )
 
@@ -149,6 +177,24 @@ def test_pooled_trades_recover_the_days_smile():
     truth = market.true_volatilities(date).query("0.92 < moneyness < 1.04")
     fitted = surface.iv(truth.moneyness * surface.forward(pooled_tau), pooled_tau)
     assert_allclose(fitted, truth.iv, atol=1.5e-3)
+
+
+def test_pooling_keeps_each_trades_moneyness_and_the_days_mean_terms():
+    trades = pd.DataFrame(
+        {
+            "expiry": "2024-06-21",
+            "strike": 100.0,
+            "option_type": "P",
+            "tau": [0.301, 0.3, 0.299],
+            "spot": [99.0, 50.0, 103.0],
+            "forward": [100.0, np.nan, 104.0],
+            "discount": 0.99,
+            "iv": [0.2, np.nan, 0.21],
+        }
+    )
+    pooled = LOCAL_QUADRATIC.pool_trades(trades)
+    assert_allclose(pooled.strike / pooled.forward, [1, 100 / 104])
+    assert_allclose(pooled[["tau", "spot", "forward", "discount"]], [[0.3, 101, 102, 0.99]] * 2)
 
 
 def test_many_quotes_at_a_strike_count_by_their_mean():
@@ -213,4 +259,4 @@ def test_mistakes_are_named():
     with pytest.raises(ValueError, match="smooth must be"):
         LocalQuadratic2D(smooth="price")
     with pytest.raises(ValueError, match="the trades lack iv"):
-        pool_trades(make_quotes().drop(columns="iv"))
+        LOCAL_QUADRATIC.pool_trades(make_quotes().drop(columns="iv"))

@@ -71,7 +71,7 @@ class ChalamandarisTsekrekos(Method):
 
     Use it as a benchmark. It was made for currency options, which are quoted by delta. Delta is
     bounded, so the wings level off and miss an index's far puts; the kink at Δ = 0.5 puts a spike
-    in the density. It needs 8 quotes.
+    in the density. It needs 8 quotes. The coefficients are `theta_1` to `theta_7` and `lambda`.
     """
 
     def fit_model(self, chain: Chain) -> Model:

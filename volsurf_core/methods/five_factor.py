@@ -11,11 +11,11 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.quoted_atm import quoted_atm
 from volsurf_core.methods.regression import identified_columns, numbered, regress
+from volsurf_core.methods.stored_curve import StoredCurve
 from volsurf_core.pricing.black import black_vega
-from volsurf_core.surface.model import Model, NoFit, TooFewQuotes
-from volsurf_core.surface.surface import Surface
+from volsurf_core.surface.model import Model, TooFewQuotes
 
-N_FACTORS = 5
+_N_FACTORS = 5
 _CONVEXITY_TAU = 0.25
 _MONTH = 1 / 12
 # Appendix B. The fourth coefficient has no prior.
@@ -30,12 +30,30 @@ class FiveFactorModel(Model, kind="five_factor"):
 
     beta: Floats
     max_tau: float
+    curve: StoredCurve
 
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         return _factors(log_moneyness, tau, self.max_tau) @ self.beta
 
     def coefficients(self) -> list[tuple[float, str, float]]:
         return numbered("beta", self.beta)
+
+    def sensitivities(self, strike: ArrayLike, tau: ArrayLike) -> dict[str, Floats]:
+        """The change of a call's or put's price for a unit of each of `beta_1` to `beta_5`.
+
+        Each is the vega times that factor (section 4.2 of the paper), so it is zero where the
+        volatility is not positive. Arguments broadcast; NaN unless strike and tau are positive.
+        """
+        strike, tau = np.broadcast_arrays(np.asarray(strike, float), np.asarray(tau, float))
+        valid = (strike > 0) & (tau > 0) & np.isfinite(strike + tau)
+        strike, tau = strike[valid], tau[valid]
+        forward, discount = self.curve.forward_at(tau), self.curve.discount_at(tau)
+        factors = _factors(np.log(strike / forward), tau, self.max_tau)
+        vol = factors @ self.beta
+        vega = (vol > 0) * black_vega(strike, tau, forward, discount, np.maximum(vol, 1e-12))
+        rows = np.full((_N_FACTORS, *valid.shape), np.nan)
+        rows[:, valid] = vega * factors.T
+        return {f"beta_{i}": row for i, row in enumerate(rows, start=1)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +87,14 @@ class FiveFactor(Method):
 
     Use it for time series of a surface's shape, for hedging by factor, and to extrapolate far. It
     was designed for index options of 6 days to 3 years; five numbers do not price within the
-    spread. It needs 6 quotes.
+    spread. It needs 6 quotes. The coefficients are `beta_1` to `beta_5`. A run passes each symbol's
+    previous date by itself; in Python:
+
+    ```python
+    surface = vs.fit(quotes, "five_factor", previous=yesterday)
+    surface.model.coefficients()
+    surface.model.sensitivities(strike, tau)["beta_2"]  # of the price, for a unit of β₂
+    ```
     """
 
     priors: bool = True
@@ -83,7 +108,7 @@ class FiveFactor(Method):
             raise ValueError(f"max_tau must be a positive number of years, not {self.max_tau}")
 
     def fit_model(self, chain: Chain) -> Model:
-        return self._fit_model(chain, np.full(N_FACTORS, np.nan))
+        return self._fit_model(chain, np.full(_N_FACTORS, np.nan))
 
     @property
     def uses_previous_day(self) -> bool:
@@ -98,7 +123,7 @@ class FiveFactor(Method):
 
     def _fit_model(self, chain: Chain, previous_beta: Floats) -> Model:
         quotes = chain.fitted()
-        if len(quotes) <= N_FACTORS:
+        if len(quotes) <= _N_FACTORS:
             return TooFewQuotes()
         design = _factors(quotes.log_moneyness, quotes.tau, self.max_tau)
         beta = regress(design, quotes.iv)
@@ -112,7 +137,7 @@ class FiveFactor(Method):
                 np.vstack([design, np.diag(weight)]),
                 np.concatenate([quotes.iv, weight * np.nan_to_num(mean)]),
             )
-        return FiveFactorModel(beta, self.max_tau)
+        return FiveFactorModel(beta, self.max_tau, StoredCurve.of(chain.curve))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,29 +151,6 @@ class _FiveFactorAfter(FiveFactor):
 
 
 FIVE_FACTOR = FiveFactor()
-
-
-def factor_sensitivities(surface: Surface, strike: ArrayLike, tau: ArrayLike) -> dict[str, Floats]:
-    """The change of a call's or put's price for a unit of each of `beta_1` to `beta_5`.
-
-    Each is the vega times that factor (section 4.2 of the paper). Arguments broadcast. The result
-    is NaN where the surface has no volatility, and zero where that is not positive.
-    """
-    model = surface.model
-    if not isinstance(model, FiveFactorModel | NoFit):
-        raise ValueError(
-            f"factor sensitivities need a five_factor surface without repair, not {model.kind!r}"
-        )
-    vol = np.asarray(surface.iv(strike, tau))
-    result = np.full((N_FACTORS, *vol.shape), np.nan)
-    if isinstance(model, FiveFactorModel):
-        result[:, vol <= 0] = 0.0
-        live = vol > 0
-        strikes, taus = (np.broadcast_to(each, vol.shape)[live] for each in (strike, tau))
-        forward = surface.forward(taus)
-        vega = black_vega(strikes, taus, forward, surface.discount(taus), vol[live])
-        result[:, live] = vega * _factors(np.log(strikes / forward), taus, model.max_tau).T
-    return {f"beta_{i}": values for i, values in enumerate(result, start=1)}
 
 
 def _factors(log_moneyness: Floats, tau: Floats, max_tau: float) -> Floats:

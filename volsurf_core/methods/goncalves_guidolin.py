@@ -50,7 +50,8 @@ class GoncalvesGuidolin(Method):
     - The volatility is held between 10⁻⁶ and 10⁶.
 
     Use it as a benchmark, or for five coefficients to forecast. It is always positive, but it
-    explodes beyond the quotes, so do not take moments from it. It needs 5 quotes.
+    explodes beyond the quotes, so do not take moments from it. It needs 5 quotes. The
+    coefficients are `delta_1` to `delta_5`.
     """
 
     def fit_model(self, chain: Chain) -> Model:

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
+from volsurf_core.methods.quoted_atm import quoted_atm
 from volsurf_core.pricing.black import black_vega, otm_price
 from volsurf_core.pricing.fourier import SMALLEST_PRICE
 from volsurf_core.pricing.heston import HestonParameters, heston_cgf, heston_grid, heston_loadings
@@ -116,10 +117,12 @@ class Heston(Method):
         return HestonModel(*_to_parameters(fit.x))
 
 
+HESTON = Heston()
+
+
 def _first_guess(quotes: Chain) -> HestonParameters:
     """The variances at the money of the first and last expiries, and the sign of the skew."""
-    smiles = list(quotes.smiles())
-    v0, theta = (np.interp(0, each.log_moneyness, each.iv) ** 2 for each in (smiles[0], smiles[-1]))
+    v0, theta = quoted_atm(quotes)[[0, -1]] ** 2
     skew = np.dot(quotes.log_moneyness, quotes.iv - quotes.iv.mean())
     return HestonParameters(v0, 4.0, theta, 5 * np.sqrt(theta), -0.5 if skew < 0 else 0.1)
 
@@ -201,6 +204,3 @@ class _Valuation:
         count = len(base)
         rises = self._total_vol[:count] > self._total_vol[base]
         return values[..., :count] + rises * beyond * (values[..., :count] - values[..., base])
-
-
-HESTON = Heston()

@@ -28,15 +28,26 @@ class LocalQuadratic(SmileMethod):
 
     Source: Benko, Fengler, Härdle and Kopa (2007, section 3).
 
-    Our reading: an expiry needs three strikes. A window is widened until it holds two strikes on
-    each side (five in all at the edges). Estimates are made at four points to a half-width, and
-    joined by a cubic spline. The paper leaves the tails open: we continue total variance along its
-    last slope in log-moneyness, flat if that falls and capped where it would give arbitrage. The
-    constraint is on each local polynomial, so, as in the paper, the density need not integrate to
-    one, and the curve of α₀ may still price a butterfly below zero; `repair` removes that.
+    Our reading:
 
-    Use it for noisy data with many quotes at a strike, such as a day's trades (`pool_trades`), or
-    for confidence bands (`bands`).
+    - An expiry needs three strikes. A window is widened until it holds two strikes on each side
+      (five in all at the edges).
+    - Estimates are made at four points to a half-width, and joined by a cubic spline.
+    - The paper leaves the tails open. We continue total variance along its last slope in
+      log-moneyness, flat if that falls and capped where it would give arbitrage.
+    - As in the paper, the constraint is on each local polynomial, and the density is theirs; so are
+      the derivatives behind Greeks and local volatility. It is not negative at any listed expiry,
+      but it is not rescaled and need not integrate to one. Prices, moments and payoffs come from
+      the curve of α₀, which may still price a butterfly below zero; `repair` removes that.
+
+    Use it for noisy data with many quotes at a strike, such as a day's trades, or for confidence
+    bands. Each expiry's `bandwidth` is stored as a coefficient.
+
+    ```python
+    method = dataclasses.replace(vs.get_method("local_quadratic"), choose_bandwidth=True)
+    method.bands(quotes, level=0.95)  # of volatility and density, by the wild bootstrap
+    vs.fit(method.pool_trades(trades), method)  # one symbol's and date's rows of trades
+    ```
     """
 
     bandwidth: float = 0.045
@@ -89,6 +100,31 @@ class LocalQuadratic(SmileMethod):
             columns.append(np.vstack([np.full_like(rows[0], tau), smile.moneyness, rows]))
         return pd.DataFrame(np.hstack(columns).T, columns=["tau", "moneyness", *_BAND_COLUMNS])
 
+    @staticmethod
+    def pool_trades(trades: pd.DataFrame) -> pd.DataFrame:
+        """One symbol's trades of one day as quotes, for `fit`, `bands` or any other method.
+
+        Each trade has its own `tau`, `forward` and `iv`, beside `expiry`, `strike` and
+        `option_type`. The trades of an expiry get their mean `tau`, `forward` and `discount`, the
+        day's mean `spot`, and the `strike` that keeps each one's moneyness (section 3 of the
+        paper). Trades without a volatility are left out.
+        """
+        if missing := [name for name in ("expiry", *REQUIRED_COLUMNS) if name not in trades]:
+            raise ValueError(f"the trades lack {', '.join(missing)}; pass rows of the table trades")
+        for name in ("date", "symbol"):
+            if name in trades and (count := trades[name].nunique()) > 1:
+                raise ValueError(f"trades are pooled for one {name}, but these hold {count}")
+        trades = trades[trades["iv"] > 0]
+        keys = [name for name in ("expiry", "settlement") if name in trades]
+        terms = [name for name in ("tau", "forward", "discount") if name in trades]
+        pooled = trades.groupby(keys, dropna=False)[terms].transform("mean")
+        return pooled.assign(
+            strike=trades["strike"] / trades["forward"] * pooled["forward"],
+            option_type=trades["option_type"],
+            iv=trades["iv"],
+            spot=trades["spot"].mean() if "spot" in trades else np.nan,
+        )
+
     def _windows(self, quotes: Chain) -> Windows | None:
         moneyness = quotes.moneyness
         distinct = np.unique(moneyness)
@@ -119,32 +155,12 @@ class LocalQuadratic(SmileMethod):
             is_variance=False,
             least_total_vol=vol.min() * np.sqrt(tau) / 2,
         )
-        return LocalSmile(float(tau), nodes, *estimate(cells, self.constrained))
+        return LocalSmile(
+            float(tau), float(windows.bandwidth), nodes, *estimate(cells, self.constrained)
+        )
 
 
-def pool_trades(trades: pd.DataFrame) -> pd.DataFrame:
-    """One symbol's trades of one day as quotes to fit (Benko and others 2007, section 3).
-
-    Each trade has its own `tau`, `forward` and `iv`, beside `expiry`, `strike` and `option_type`.
-    The trades of an expiry get their mean `tau` and `forward`, and the `strike` that keeps each
-    one's moneyness. The result has those columns but `expiry`, and no trade without a volatility.
-    """
-    if missing := [name for name in ("expiry", *REQUIRED_COLUMNS) if name not in trades]:
-        raise ValueError(f"the trades lack {', '.join(missing)}; pass trades with volatilities")
-    for name in ("date", "symbol"):
-        if name in trades and (count := trades[name].nunique()) > 1:
-            raise ValueError(f"trades are pooled for one {name}, but these hold {count}")
-    trades = trades[trades["iv"] > 0]
-    expiries = trades.groupby(
-        [name for name in ("expiry", "settlement") if name in trades], dropna=False
-    )
-    forward = expiries["forward"].transform("mean")
-    pooled = trades.assign(
-        tau=expiries["tau"].transform("mean"),
-        strike=trades["strike"] / trades["forward"] * forward,
-        forward=forward,
-    )
-    return pooled[list(REQUIRED_COLUMNS)]
+LOCAL_QUADRATIC = LocalQuadratic()
 
 
 def _curves(smile: LocalSmile) -> Floats:
@@ -157,6 +173,3 @@ def _residual_inflation(windows: Windows, nodes: Floats) -> Floats:
     own_weight = np.outer(1 / windows.width(nodes), [1.0, 0.0, 0.0])
     leverage = np.interp(windows.moneyness, nodes, free_fit(normal, own_weight)[:, 0])
     return 1 / np.sqrt(1 - np.minimum(leverage, 0.95))
-
-
-LOCAL_QUADRATIC = LocalQuadratic()

@@ -30,10 +30,13 @@ class LocalQuadratic2D(Method):
 
     Source: Benko, Fengler, Härdle and Kopa (2007, section 4).
 
-    Our reading: τ in equation 15 is τₗ, and the strict inequalities are weak. An expiry with three
-    strikes or more is estimated across its own quotes; thinner ones only lend theirs. Windows, grid
-    and tails are those of `local_quadratic`, so the calendar order holds at the grid points within
-    the quotes, but not in the tails. Between expiries, volatility is linear in ln τ.
+    Our reading:
+
+    - τ in equation 15 is τₗ, and the strict inequalities are weak.
+    - An expiry with three strikes or more is estimated across its own quotes; thinner ones only
+      lend theirs. Between expiries, volatility is linear in ln τ.
+    - Windows, grid, tails and density are those of `local_quadratic`. The calendar order holds at
+      the grid points within the quotes, but not in the tails.
 
     Use it when expiries are thin and noisy. The paper's bandwidths suit monthly expiries: with
     daily ones, lower `maturity_bandwidth`, or the shortest smiles are smoothed away.
@@ -89,7 +92,10 @@ class LocalQuadratic2D(Method):
             least_total_vol=np.min(quotes.iv * np.sqrt(quotes.tau)) / 2,
         )
         rows = np.vstack([cells.moneyness, estimate(cells, self.constrained)])
-        smiles = (LocalSmile(float(t), *rows[:, smile == i]) for i, t in enumerate(tau[own]))
+        smiles = (
+            LocalSmile(float(t), self.bandwidth, *rows[:, smile == i])
+            for i, t in enumerate(tau[own])
+        )
         return LocalSmileStack(tau[own], tuple(smiles))
 
     def _across_maturities(

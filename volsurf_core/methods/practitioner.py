@@ -48,8 +48,8 @@ class Practitioner(Method):
     - A term that the quotes cannot tell from earlier ones has coefficient zero.
 
     Use it as a benchmark, on strikes within about 10% of the spot as in the paper. Dear options
-    decide the fit, so the volatility of cheap ones can be far off, or negative. It needs as many
-    quotes as it has coefficients.
+    decide the fit, so the volatility of cheap ones can be far off, or negative: do not take moments
+    from it. It needs as many quotes as it has coefficients, which are `beta_1` onwards.
     """
 
     cubic: bool = False

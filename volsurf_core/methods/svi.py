@@ -43,12 +43,12 @@ class SviSmile(Smile, kind="svi"):
 class Svi(SmileMethod):
     """Raw SVI: a hyperbola in total variance for each expiry.
 
-    σ²τ = a + b·(ρ(k − m) + √((k − m)² + σ²)) at log-moneyness k. The coefficients are `a`, `b`,
-    `rho`, `m` and `sigma`.
+    Total variance at log-moneyness k is a + b·(ρ(k − m) + √((k − m)² + σ²)). The coefficients are
+    `a`, `b`, `rho`, `m` and `sigma`.
 
     Source: Gatheral (2004).
 
-    Our reading: least squares on volatilities, for expiries with five quotes or more. A grid over
+    Our reading: least squares on volatilities, for expiries with five strikes or more. A grid over
     m and σ, on which the problem is linear, gives the start. Total variance stays positive and the
     slope of each wing within 0 to 2 (Lee's bound). m lies at most half the width of the quoted
     range outside it, and σ is between 0.005 and 2 such widths. The formula itself gives the
@@ -78,6 +78,9 @@ class Svi(SmileMethod):
             m=float(middle + half_width * vertex),
             sigma=float(half_width * width),
         )
+
+
+SVI = Svi()
 
 
 def _fit_scaled(x: Floats, vol: Floats, largest_slope: float) -> Floats:
@@ -137,6 +140,3 @@ def _grid_start(x: Floats, vol: Floats, largest_slope: float) -> Floats:
     return np.array(
         [np.sqrt(least[best]), left[best], right[best], _VERTICES[best, 0], _WIDTHS[best, 0]]
     )
-
-
-SVI = Svi()

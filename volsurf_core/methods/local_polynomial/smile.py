@@ -15,6 +15,9 @@ from volsurf_core.methods.local_polynomial.constrained import (
 )
 from volsurf_core.surface.model import Smile, SmileStack
 
+# A point this near the end of the grid, in log-moneyness, is on it.
+_ROUNDING = 1e-12
+
 
 def estimate(cells: Cells, constrained: bool) -> Floats:
     """The rows `total_vol`, `slope` and `convexity` of `LocalSmile`, a column for each cell."""
@@ -40,6 +43,7 @@ class LocalSmile(Smile, kind="local_quadratic"):
     """A cubic spline through local estimates, with wings that are linear in total variance."""
 
     tau: float
+    bandwidth: float
     moneyness: Floats
     total_vol: Floats
     """σ√τ at each moneyness."""
@@ -49,12 +53,14 @@ class LocalSmile(Smile, kind="local_quadratic"):
     """How far its second derivative exceeds the one at which the density is zero."""
 
     def volatility(self, log_moneyness: Floats) -> Floats:
-        first, last = np.log(self.moneyness[[0, -1]])
-        within = np.clip(log_moneyness, first, last)
+        within = np.clip(log_moneyness, *np.log(self.moneyness[[0, -1]]))
         beyond = log_moneyness - within
-        growth = np.abs(beyond) * np.where(beyond < 0, *self._wing_slopes)
+        growth = beyond * np.where(beyond < 0, *self._wing_slopes)
         total_vol = np.maximum(self._spline(np.exp(within)), self.total_vol.min() / 2)
         return np.sqrt((total_vol**2 + growth) / self.tau)
+
+    def coefficients(self) -> dict[str, float]:
+        return {"bandwidth": self.bandwidth}
 
     def density(self) -> Floats:
         """The paper's estimate of the density of S/F at each moneyness (equation 11)."""
@@ -62,17 +68,21 @@ class LocalSmile(Smile, kind="local_quadratic"):
         return np.exp(-0.5 * d1**2) / np.sqrt(2 * np.pi) * self.convexity
 
     def derivatives(self, log_moneyness: Floats) -> Floats:
-        """The local polynomials' ∂σ/∂k and ∂²σ/∂k², a row each; NaN beyond the grid."""
+        """Rows of σ, ∂σ/∂k and ∂²σ/∂k²: the local polynomials' on the grid, exact in the wings."""
         nodes, root = self.moneyness, np.sqrt(self.tau)
-        m = np.exp(np.clip(log_moneyness, *np.log(nodes[[0, -1]])))
+        within = np.clip(log_moneyness, *np.log(nodes[[0, -1]]))
+        m, total_vol = np.exp(within), self.volatility(log_moneyness) * root
         slope = np.interp(m, nodes, self.slope)
         at_nodes = self.convexity + least_curvature(nodes, self.total_vol, self.slope)
         # Between nodes the density goes no lower than zero, or than it does at the nodes.
-        floor = least_curvature(m, self.volatility(log_moneyness) * root, slope)
+        floor = least_curvature(m, total_vol, slope)
         floor += np.interp(m, nodes, np.minimum(self.convexity, 0.0))
         curvature = np.maximum(np.interp(m, nodes, at_nodes), floor)
-        derivatives = np.array([m * slope, m * slope + m**2 * curvature]) / root
-        return np.where(np.abs(np.log(m) - log_moneyness) < 1e-12, derivatives, np.nan)
+        on_grid = [total_vol, m * slope, m * slope + m**2 * curvature]
+
+        wing_slope = np.where(log_moneyness < within, *self._wing_slopes) / (2 * total_vol)
+        in_wings = [total_vol, wing_slope, -(wing_slope**2) / total_vol]
+        return np.where(np.abs(log_moneyness - within) < _ROUNDING, on_grid, in_wings) / root
 
     @cached_property
     def _spline(self) -> CubicSpline:
@@ -80,12 +90,12 @@ class LocalSmile(Smile, kind="local_quadratic"):
 
     @cached_property
     def _wing_slopes(self) -> Floats:
-        """The growth of total variance away from each end, never so steep as to give arbitrage."""
+        """Of total variance in log-moneyness: rising outward, but not so as to give arbitrage."""
         m, v, outward = self.moneyness[[0, -1]], self.total_vol[[0, -1]], np.array([-1.0, 1.0])
         # Along a line, g ≥ 0 holds throughout if it holds at the start and in the limit.
         bend = np.sqrt(v**-2 + 0.25)
         steepest = 2 / (np.maximum(outward * np.log(m) / v**2, bend) + bend)
-        return np.clip(outward * 2 * v * m * self.slope[[0, -1]], 0.0, steepest)
+        return outward * np.clip(outward * 2 * v * m * self.slope[[0, -1]], 0.0, steepest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +103,11 @@ class LocalSmileStack(SmileStack, kind="local_quadratic_smiles"):
     """Local smiles, which estimate their own derivatives."""
 
     def derivatives(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        """∂σ/∂k and ∂²σ/∂k², a row each; NaN beyond the grid and between expiries."""
-        derivatives = np.full((2, len(tau)), np.nan)
-        for smile in cast(tuple[LocalSmile, ...], self.smiles):
-            if (listed := np.abs(tau - smile.tau) < 1e-9).any():
-                derivatives[:, listed] = smile.derivatives(log_moneyness[listed])
+        """Those of the smiles, joined across expiries as their volatilities are."""
+        position = np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
+        derivatives = np.zeros((3, len(tau)))
+        for i, smile in enumerate(cast(tuple[LocalSmile, ...], self.smiles)):
+            weight = 1 - np.abs(position - i)
+            if (near := weight > 0).any():
+                derivatives[:, near] += weight[near] * smile.derivatives(log_moneyness[near])
         return derivatives
