@@ -117,13 +117,16 @@ def test_left_out_strike_does_not_reach_its_prediction(method, position):
     assert_allclose(method.leave_one_out(changed, target), predicted, atol=1e-10, rtol=0)
 
 
-def test_repair_rules_out_a_shortcut(method):
-    assert not replace(method, repair=True).has_shortcut
+def test_repair_leaves_no_negative_density_and_no_shortcut(method):
+    repairing = replace(method, repair=True)
+    surface = fit(repairing, make_quotes(taus=[0.2, 0.6], noise=0.05))
+    assert surface.density(np.linspace(50, 160, 500), np.c_[[0.2, 0.4, 0.6]]).min() > -1e-7
+    assert not repairing.has_shortcut
 
 
-def test_any_shortcut_equals_brute_force(method):
-    if not method.has_shortcut:
-        return
+@pytest.mark.parametrize("name", [name for name in method_names() if get_method(name).has_shortcut])
+def test_any_shortcut_equals_brute_force(name):
+    method = get_method(name)
     thinning = make_quotes(taus=np.arange(1, 9) / 8, strikes=[1, 3, 4, 5, 6, 8, 15, 2], noise=0.02)
     for quotes in [QUOTES, thinning, *map(awkward_quotes, range(12))]:
         chain = Chain.from_frame(quotes)

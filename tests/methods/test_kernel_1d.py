@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from tests.methods.sample_quotes import make_quotes
+from tests.methods.sample_quotes import make_quotes, priced
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.kernel_1d import KERNEL_1D, KERNEL_1D_2020, Kernel1D
 
@@ -75,6 +75,16 @@ def test_thin_expiry_is_interpolated_in_log_maturity():
     surface = KERNEL_1D.fit(Chain.from_frame(quotes))
     short, middle, long = surface.iv(0.95 * surface.forward(surface.expiries), surface.expiries)
     assert middle == pytest.approx((short + long) / 2)
+
+
+def test_expiry_of_nonsense_leaves_the_others_as_they_were():
+    quotes = make_quotes(noise=0.01)
+    nonsense = np.random.default_rng(0).uniform(0.01, 9, len(quotes))
+    spoilt = priced(quotes.assign(iv=np.where(quotes.tau == 0.3, nonsense, quotes.iv)))
+    others = quotes[quotes.tau != 0.3]
+    before, after = (KERNEL_1D.fit(Chain.from_frame(each)) for each in (quotes, spoilt))
+    assert_allclose(after.iv(others.strike, others.tau), before.iv(others.strike, others.tau))
+    assert after.iv(100, 0.3) > 2 * before.iv(100, 0.3)
 
 
 @pytest.mark.parametrize("method", [UNREPAIRED_2020, NO_TAILS, Kernel1D(min_quotes=2)])

@@ -69,6 +69,22 @@ def test_shortcut_holds_where_the_left_out_quote_outweighs_all_others(method):
     assert_allclose(method.leave_one_out(chain, targets), expected, atol=1e-10)
 
 
+def test_shortcut_holds_where_the_last_put_is_left_out():
+    quotes = make_quotes(taus=[0.5], noise=0.05)
+    chain = Chain.from_frame(quotes[(quotes.option_type == "C") | (quotes.index == 3)])
+    targets = np.flatnonzero(chain.is_fitted)
+    expected = KERNEL_3D.brute_force(chain, targets)
+    assert np.isfinite(expected).all()
+    assert_allclose(KERNEL_3D.leave_one_out(chain, targets), expected, atol=1e-10)
+
+
+def test_quote_with_an_absurd_delta_has_no_weight():
+    quotes = make_quotes(noise=0.05)
+    spoilt = quotes.assign(delta=quotes.delta.where(quotes.index != 50, 500.0))
+    with_it, without = (KERNEL_3D.fit(Chain.from_frame(each)) for each in (spoilt, quotes.drop(50)))
+    assert_allclose(with_it.iv(quotes.strike, quotes.tau), without.iv(quotes.strike, quotes.tau))
+
+
 @pytest.mark.parametrize(
     "setting",
     [{"maturity_variance": 0}, {"delta_variance": 0}, {"min_delta": 0.5}, {"min_vega": -1}],

@@ -17,6 +17,7 @@ from volsurf_core.validation.cross_validation import cross_validate
 
 CONTRACT = ["date", "symbol", "expiry", "settlement", "strike", "option_type"]
 QUOTES = make_quotes(taus=[0.1, 0.5], strikes=[23, 12], noise=0.02)
+TWO_SYMBOLS = pd.concat([QUOTES, QUOTES.assign(symbol="ABC", forward=1.1 * QUOTES.forward)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +134,21 @@ def test_no_quotes_give_an_empty_table_of_the_same_types():
     assert_frame_equal(empty, cross_validate(QUOTES, "kernel_1d").iloc[:0])
 
 
-def test_unknown_protocol_is_named():
-    with pytest.raises(ValueError, match="'holdout'"):
-        cross_validate(QUOTES, "kernel_1d", "holdout")
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"protocol": "holdout"}, "'holdout'"),
+        ({"method": "kernel"}, "unknown method 'kernel'"),
+        ({"quotes": QUOTES.to_dict()}, "quotes must be a DataFrame, not a dict"),
+        ({"quotes": QUOTES.drop(columns=["iv", "forward"])}, "lack forward, iv"),
+        ({"quotes": QUOTES.assign(iv=-QUOTES.iv)}, "iv must be a positive number"),
+        ({"quotes": QUOTES.assign(option_type="call")}, "'C' or 'P'"),
+        ({"quotes": QUOTES.assign(symbol=QUOTES.symbol.shift())}, "index 0 has no symbol"),
+        ({"quotes": QUOTES.assign(date=QUOTES.date.shift(-1))}, "index 69 has no date"),
+        ({"quotes": TWO_SYMBOLS.drop(columns="symbol")}, "several forwards"),
+        ({"previous": QUOTES}, "previous must end before the quotes start on 2024-03-01"),
+    ],
+)
+def test_mistake_is_named(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        cross_validate(**{"quotes": QUOTES, "method": Constant()} | arguments)

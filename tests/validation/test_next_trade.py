@@ -8,9 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
+from volsurf_assets.ingest import read_file
+from volsurf_core.market.cleaning import clean
+from volsurf_core.market.trades import clean_trades
 from volsurf_core.methods.kernel_1d import Kernel1D
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.spline import Spline
+from volsurf_core.simulation import SimulatedMarket
 from volsurf_core.surface.model import TooFewQuotes
 from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
 
@@ -113,6 +117,47 @@ def test_every_method_predicts_a_flat_smile_from_three_trades():
     result = predict_next_trades(trades, NEXT_TRADE_METHODS, [3])
     assert list(result.method.unique()) == list(NEXT_TRADE_METHODS)
     assert_allclose(result.predicted_iv, 0.3, atol=2e-4)
+
+
+def simulated_trades():
+    market = SimulatedMarket(n_dates=1, n_stocks=0, index_expiries=2, n_trades=80)
+    [date] = market.dates
+    return market.trades(date), clean(market.quotes(date), curves=market.curves()).rates
+
+
+def test_later_prices_do_not_reach_a_prediction_through_its_forward():
+    raw, rates = simulated_trades()
+    noon = raw.trade_time.median()
+    later_calls = (raw.trade_time > noon) & (raw.option_type == "C")
+    changed = raw.assign(price=raw.price * np.where(later_calls, 1.2, 1))
+    before, after = (
+        predict_next_trades(clean_trades(each, rates, {}), KERNEL) for each in (raw, changed)
+    )
+    morning = [each[each.trade_time <= noon].reset_index(drop=True) for each in (before, after)]
+    assert len(morning[0]) > 20
+    assert_frame_equal(*morning)
+    assert not before.equals(after)
+
+
+def test_every_method_beats_a_flat_smile_among_the_simulated_trades():
+    raw, rates = simulated_trades()
+    result = predict_next_trades(clean_trades(raw, rates, {}), NEXT_TRADE_METHODS, [5])
+    inner = result[~result.is_edge]
+    median_error = (inner.predicted_iv - inner.iv).abs().groupby(inner.method).median()
+    assert len(median_error) == len(NEXT_TRADE_METHODS)
+    assert (median_error < (inner.iv - inner.iv.median()).abs().median()).all()
+
+
+def test_real_vix_trades_are_predicted(real_data):
+    batches = read_file(real_data / "layouts/trades/trades_vix_2016-06-01.csv")
+    raw = pd.concat(batch.rows.to_pandas(date_as_object=False) for batch in batches)
+    rates = pd.DataFrame({"currency": ["USD"], "tau": 0.25, "rate": 0.003})
+    methods = {name: NEXT_TRADE_METHODS[name] for name in ("kernel_1d_2020", "arbfree")}
+    result = predict_next_trades(clean_trades(raw, rates, {}).query("tau > 0.1"), methods, [10])
+    errors = (result.predicted_iv - result.iv).abs()
+    assert len(result) > 200
+    assert errors.notna().all()
+    assert (errors.groupby(result.method).mean() < 0.3 * result.iv.std()).all()
 
 
 @pytest.mark.parametrize("count", [0, 2])

@@ -1,15 +1,16 @@
 """Predicting each trade from the few before it (Ulrich and Walther 2020, section 5)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
-from volsurf_core.market.chain import split_chains
+from volsurf_core.arrays import Ints, run_bounds
+from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.kernel_1d import KERNEL_1D_2020
 from volsurf_core.methods.method import Method
@@ -29,6 +30,13 @@ NEXT_TRADE_METHODS: Mapping[str, Method] = MappingProxyType(
 """The paper's four methods, without tail extrapolation as there, and the default method."""
 
 _EXPIRY = ["date", "symbol", "expiry", "settlement"]
+
+
+class _Window(NamedTuple):
+    """Rows of the sorted trades: those that are fitted, newest first, and those predicted."""
+
+    seen: list[int]
+    targets: range
 
 
 def predict_next_trades(
@@ -54,69 +62,59 @@ def predict_next_trades(
         raise ValueError(f"a window must hold at least 1 trade, but windows are {tuple(windows)}")
     is_scored = trades["reason"].isna() & trades["is_otm"] & (trades["iv"] < MAX_SCORED_IV)
     trades = trades[is_scored].sort_values([*_EXPIRY, "trade_time"], kind="stable")
-    parts = [
-        _predict_expiry(expiry, methods, size)
-        for _, expiry in trades.groupby(_EXPIRY, dropna=False)
-        for size in windows
-        if methods
-    ]
-    empty = _result(trades.iloc[:0], "", 0, np.empty(0), np.empty(0, np.bool_))
-    return pd.concat([empty, *parts], ignore_index=True)
+    expiry = trades.groupby(_EXPIRY, dropna=False, observed=True).ngroup().to_numpy()
+    time, strike = trades["trade_time"].to_numpy(), trades["strike"].tolist()
+    found = list(_windows(expiry, time, strike, windows))
+
+    tau, moneyness = (trades[name].to_numpy(dtype=np.float64) for name in ("tau", "moneyness"))
+    rows = np.array([row for window in found for row in window.targets], dtype=np.int64)
+    predicted, is_edge = np.empty((len(methods), len(rows))), np.empty(len(rows), np.bool_)
+    sizes = np.empty(len(rows), np.int64)
+    places = pairwise(accumulate((len(window.targets) for window in found), initial=0))
+    for (seen, targets), chain, place in zip(found, _chains(trades, found), places, strict=True):
+        own, wanted = slice(*place), moneyness[targets]
+        points = np.log(wanted), np.full(len(targets), tau[seen[0]])
+        for vol, method in zip(predicted, methods.values(), strict=True):
+            vol[own] = method.fit(chain).model.volatility(*points)
+        sizes[own] = len(seen)
+        is_edge[own] = (wanted < moneyness[seen].min()) | (wanted > moneyness[seen].max())
+
+    result = trades.take(np.tile(rows, len(methods))).reset_index(drop=True)
+    return result[[*CONTRACT, "trade_time"]].assign(
+        method=pd.array(np.repeat(list(methods), len(rows)), dtype="str"),
+        n_trades=np.tile(sizes, len(methods)),
+        **{name: result[name] for name in ("tau", "moneyness", "iv")},
+        predicted_iv=np.where(np.isfinite(predicted), predicted, np.nan).ravel(),
+        is_edge=np.tile(is_edge, len(methods)),
+    )
 
 
-def _predict_expiry(trades: pd.DataFrame, methods: Mapping[str, Method], size: int) -> pd.DataFrame:
-    moments = run_bounds(trades["trade_time"].to_numpy())
-    windows = _windows(trades["strike"].to_numpy(), moments, size)
-    # Once there are enough strikes there always are, so the windows are those of the last moments.
-    moments = moments[len(moments) - 1 - len(windows) :]
-    targets, bounds = trades.iloc[moments[0] :], moments - moments[0]
-
-    log_moneyness = np.log(targets["moneyness"].to_numpy(dtype=np.float64))
-    predicted = {name: np.empty(len(targets)) for name in methods}
-    chains = split_chains(_window_quotes(trades, windows))
-    for (_, chain), (start, stop) in zip(chains, pairwise(bounds), strict=True):
-        points = log_moneyness[start:stop], np.full(stop - start, chain.tau[0])
-        for name, method in methods.items():
-            predicted[name][start:stop] = method.fit(chain).model.volatility(*points)
-
-    seen = trades["moneyness"].to_numpy()[windows].repeat(np.diff(bounds), axis=0)
-    moneyness = targets["moneyness"].to_numpy()
-    is_edge = (moneyness < seen.min(axis=1)) | (moneyness > seen.max(axis=1))
-    return pd.concat(_result(targets, name, size, vol, is_edge) for name, vol in predicted.items())
-
-
-def _windows(strikes: Floats, moments: Ints, size: int) -> Ints:
-    """For each moment with `size` strikes traded before it, their latest trades, newest first."""
+def _windows(
+    expiry: Ints, time: np.ndarray, strike: list[float], sizes: Sequence[int]
+) -> Iterator[_Window]:
+    """The windows before each moment at which an expiry traded."""
     latest: dict[float, int] = {}
-    windows = []
-    for start, stop in pairwise(moments):
-        if len(latest) >= size:
-            windows.append(list(islice(reversed(latest.values()), size)))
+    for start, stop in pairwise(run_bounds(expiry, time).tolist()):
+        if expiry[start] != expiry[start - 1]:
+            latest = {}
+        for size in sizes:
+            if len(latest) >= size:
+                yield _Window(list(islice(reversed(latest.values()), size)), range(start, stop))
         for row in range(start, stop):
-            latest.pop(strikes[row], None)
-            latest[strikes[row]] = row
-    return np.array(windows, dtype=np.int64).reshape(-1, size)
+            latest.pop(strike[row], None)
+            latest[strike[row]] = row
 
 
-def _window_quotes(trades: pd.DataFrame, windows: Ints) -> pd.DataFrame:
-    """Each window as the quotes of one symbol, at the maturity and forward of its newest trade."""
-    size = windows.shape[1]
-    own, newest = trades.iloc[windows.ravel()], trades.iloc[windows[:, 0].repeat(size)]
-    return newest[["tau", "spot", "forward", "discount"]].assign(
-        symbol=np.arange(len(windows)).repeat(size),
+def _chains(trades: pd.DataFrame, windows: Sequence[_Window]) -> Iterator[Chain]:
+    """Each window as a chain, at the maturity and forward of its newest trade."""
+    places = [(i, row, each.seen[0]) for i, each in enumerate(windows) for row in each.seen]
+    number, own_row, newest_row = np.array(places, dtype=np.int64).reshape(-1, 3).T
+    own = trades[["moneyness", "option_type", "iv"]].take(own_row)
+    newest = trades[["tau", "spot", "forward", "discount"]].take(newest_row)
+    quotes = newest.assign(
+        symbol=number,
         strike=own["moneyness"].to_numpy() * newest["forward"].to_numpy(),
         option_type=own["option_type"].to_numpy(),
         iv=own["iv"].to_numpy(),
     )
-
-
-def _result(
-    targets: pd.DataFrame, method: str, size: int, predicted: Floats, is_edge: Bools
-) -> pd.DataFrame:
-    return targets[[*CONTRACT, "trade_time"]].assign(
-        method=method,
-        n_trades=size,
-        **{name: targets[name].to_numpy() for name in ("tau", "moneyness", "iv")},
-        predicted_iv=np.where(np.isfinite(predicted), predicted, np.nan),
-        is_edge=is_edge,
-    )
+    return (chain for _, chain in split_chains(quotes))
