@@ -124,7 +124,8 @@ def _against_parity(rows: pa.Table) -> str | None:
         slope = np.median(np.diff(price[puts] - price[calls])[is_step] / gaps[is_step])
         if not (0 < slope < 0.02 or slope > 50):
             return None
-        return f"by put-call parity, the strikes are {1 / slope:.2g} times what the prices imply"
+        ratio = float(f"{1 / slope:.2g}")
+    return f"by put-call parity, the strikes are {ratio:g} times what the prices imply"
 
 
 def _same(keys: list[np.ndarray], these: np.ndarray, those: np.ndarray) -> np.ndarray:

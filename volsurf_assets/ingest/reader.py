@@ -91,8 +91,9 @@ def _batches(reading: Reading, label: str, counter: RowCounter) -> Iterator[Batc
             break
         for note in chunk.notes:
             reading.note(note)
-        notes = tuple(f"{label}: {note}" for note in list(reading.notes.values())[n_notes:])
-        n_notes += len(notes)
+        new = list(reading.notes.values())[n_notes:]
+        n_notes += len(new)
+        notes = (f"{label}: {'; '.join(new)}",) if new else ()
         yield Batch(kind, reading.layout.name, rows, unreadable, notes)
     if n_rows == 0 and first_fault:
         raise UnreadableFile(

@@ -12,6 +12,7 @@ from volsurf_assets.ingest.errors import UnreadableFile, excerpt
 from volsurf_assets.ingest.fields import ALIASES, KNOWN_NAMES, Kind, key, tenor_of
 from volsurf_assets.ingest.formats.sheet import Sheet
 from volsurf_assets.ingest.layout import Layout
+from volsurf_assets.ingest.names import title_facts
 from volsurf_assets.ingest.numbers import MISSING
 from volsurf_assets.ingest.settings import UserLayout
 
@@ -179,7 +180,8 @@ class _Header:
                 )
         else:
             self._check_unique({f: at for f, at in positions.items() if f not in layout.columns})
-        self._check_complete(layout.kind, positions.keys() | layout.constants.keys())
+        facts = title_facts(self._sheet.title)
+        self._check_complete(layout.kind, {*positions, *layout.constants, *facts})
         if "time" in positions and key(self._sheet.header[positions["time"]]).endswith("utc"):
             layout = replace(layout, timezone="UTC")
         for rule in layout.exclusions:

@@ -97,7 +97,10 @@ def _text_sheet(source: Source, head: bytes, names: Set[str]) -> Sheet:
 
 
 def _zipped(source: Source, stream: IO[bytes], names: Set[str]) -> Iterator[tuple[PurePath, Sheet]]:
-    archive = zipfile.ZipFile(stream)
+    try:
+        archive = zipfile.ZipFile(stream)
+    except NotImplementedError as error:
+        raise zipfile.BadZipFile(error) from None
     # The zip module never yields more than the size that a member declares.
     unpacked = sum(member.file_size for member in archive.infolist())
     check_ratio(unpacked, source.size)
