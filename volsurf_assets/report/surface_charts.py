@@ -21,6 +21,7 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.surface.surface import Surface
 
 _N_POINTS = 101
+_MAX_VOLATILITY = 20.0  # A wilder fit gives no scale for the strikes.
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
 _VOLATILITY = "Implied volatility (% a year)"
 _DAY_TICKS = (1, 7, 30, 91, 365, 1825)
@@ -117,13 +118,16 @@ class SurfaceCharts:
         if len(listed) < 2:
             return None
         tau = np.geomspace(listed[0], listed[-1], 20)
-        deviation = np.array([self._scale(each, None)[1] for each in tau])
+        forward = surface.forward(tau)
+        at_the_money = surface.iv(forward, tau)
+        is_sane = (at_the_money > 0) & (at_the_money < _MAX_VOLATILITY)
+        deviation = np.where(is_sane, at_the_money * np.sqrt(tau), np.nan)
         if not _known(deviation):
             return None
         ends = np.nanmedian(surface.quoted_range(tau) / deviation, axis=1)
         steps = np.linspace(np.clip(ends[0], -3, -0.5), np.clip(ends[1], 0.5, 2), 25)
         moneyness = np.exp(deviation[:, None] * steps)
-        vol = 100 * surface.iv(surface.forward(tau)[:, None] * moneyness, tau[:, None])
+        vol = 100 * surface.iv(forward[:, None] * moneyness, tau[:, None])
         if not _known(vol):
             return None
         middle = abs(np.nanmedian(vol))

@@ -1,0 +1,49 @@
+"""The time and size of a home's report: `python -m benchmarks.report [HOME]`.
+
+Without a home, it makes the demo's. The limits are 30 s and 15 MB for 500 symbols over 250 dates.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from volsurf_assets import Warehouse
+
+VOLSURF = [sys.executable, "-m", "volsurf_assets"]
+_EXTENT = """
+    select count(distinct symbol), count(distinct date), sum(n_quotes)::bigint,
+        (select count(distinct method) from surfaces), min(symbol), median(date)::date::text
+    from underlyings
+"""
+
+
+def volsurf(*arguments: str | Path) -> float:
+    """The seconds that the command takes, from start to exit."""
+    start = time.perf_counter()
+    subprocess.run([*VOLSURF, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def main(home: Path | None = None) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch) / "report.html"
+        if home is None:
+            volsurf("demo", "--home", home := Path(scratch) / "demo")
+        n_symbols, n_dates, n_quotes, n_methods, symbol, middle = (
+            Warehouse(home).sql(_EXTENT).iloc[0]
+        )
+        print(f"{n_symbols} symbols, {n_dates} dates, {n_quotes:,} quotes, {n_methods} methods\n")
+        print("| Report | Seconds | MB |\n|---|---|---|")
+        for name, narrowing in (
+            ("Whole", []),
+            ("The later half of the dates", ["--from", middle]),
+            ("One symbol", ["--symbol", symbol]),
+        ):
+            seconds = volsurf("report", "--home", home, "--output", output, *narrowing)
+            print(f"| {name} | {seconds:.1f} | {output.stat().st_size / 1e6:.1f} |")
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,102 @@
+"""The notebook's figures, on flat smiles whose pictures are known in closed form."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import lognorm
+
+import volsurf_core as vs
+from volsurf_assets import plot_density, plot_smile, plot_surface
+from volsurf_assets.report.charts import frame
+from volsurf_assets.report.scope import evenly
+from volsurf_assets.report.style import method_styles
+
+STRIKES = np.arange(70.0, 135.0, 5.0)
+
+
+def flat_quotes(vol=0.2, taus=(0.25, 1.0)):
+    quotes = pd.DataFrame({"tau": taus}).merge(pd.DataFrame({"strike": STRIKES}), how="cross")
+    option_type = np.where(quotes["strike"] < 100, "P", "C")
+    sides = {"iv": vol, "iv_bid": vol - 0.01, "iv_ask": vol + 0.02}
+    return quotes.assign(option_type=option_type, forward=100.0, **sides)
+
+
+@pytest.fixture(scope="module")
+def surface():
+    return vs.fit(flat_quotes(), "kernel_1d")
+
+
+def test_the_smile_lies_over_bars_from_bid_to_ask(surface):
+    figure = plot_smile(surface, 0.25, flat_quotes())
+    market, line = figure.data
+    assert list(market.x) == list(STRIKES)
+    assert (set(market.y), set(market.error_y.arrayminus), set(market.error_y.array)) == (
+        {20},
+        {1},
+        {2},
+    )
+    assert set(line.y) == {20}
+    assert line.x[0] <= STRIKES[0]
+    assert line.x[-1] >= STRIKES[-1]
+    assert "%" in figure.layout.yaxis.title.text
+
+
+def test_the_density_of_a_flat_smile_is_lognormal(surface):
+    [line] = plot_density(surface, 0.5).data
+    deviation = 0.2 * 0.5**0.5
+    truth = lognorm(deviation, scale=100 * np.exp(-(deviation**2) / 2))
+    np.testing.assert_allclose(line.y, truth.pdf(line.x), rtol=1e-3)
+    assert np.trapezoid(line.y, line.x) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_mesh_is_the_surface_at_its_points():
+    quotes = flat_quotes().assign(iv=lambda q: 0.2 + 0.05 * q["tau"] - (q["strike"] - 100) / 1000)
+    surface = vs.fit(quotes, "kernel_1d")
+    [mesh] = plot_surface(surface).data
+    tau = np.array(mesh.y)[:, None] / 365
+    moneyness = np.exp(np.array(mesh.x) * surface.iv(100, tau) * tau**0.5)
+    np.testing.assert_allclose(mesh.customdata, moneyness, rtol=1e-3)
+    np.testing.assert_allclose(mesh.z, 100 * surface.iv(100 * moneyness, tau), rtol=1e-3)
+
+
+def test_a_wild_surface_runs_off_the_axis_and_is_marked(surface):
+    wild = vs.fit(flat_quotes(vol=9.0), "kernel_1d")
+    figure = plot_smile({"calm": surface, "wild": wild}, 0.25)
+    assert [line.name for line in figure.data] == ["calm", "wild (runs off)"]
+    assert figure.layout.yaxis.range[0] < 20 < figure.layout.yaxis.range[1] < 30
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda surface: plot_smile(surface, 0), "positive number of years"),
+        (lambda surface: plot_density(surface, np.nan), "positive number of years"),
+        (lambda surface: plot_smile(surface, 0.5, flat_quotes()), "the nearest do at 0.25"),
+        (lambda surface: plot_smile({}, 0.5), "pass a Surface"),
+        (lambda surface: plot_surface({"a": surface}), "draws one Surface"),
+        (lambda _: plot_surface(vs.fit(flat_quotes(taus=[1.0]), "kernel_1d")), "one expiry"),
+        (lambda _: plot_smile(vs.fit(flat_quotes()[:1], "spline"), 0.25), "too_few_quotes"),
+    ],
+)
+def test_what_cannot_be_drawn_is_named(surface, draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw(surface)
+
+
+def test_an_axis_holds_the_sane_methods_whatever_a_wild_one_does():
+    low, high = frame([[1.0, 2.0, 3.0], [1.5, 2.5, np.nan], [1e9, -1e9, np.inf]])
+    assert 0 < low < 1
+    assert 3 < high < 4
+
+
+def test_every_method_has_a_style_of_its_own():
+    styles = list(method_styles(vs.method_names()).values())
+    assert len({(each.colour, each.dashes) for each in styles}) == len(vs.method_names())
+    assert len({(each.colour, each.marker) for each in styles}) == len(vs.method_names())
+    assert method_styles(["spline"])["spline"] == method_styles(["svi", "spline"])["spline"]
+
+
+def test_a_sample_is_even_and_ends_with_the_last():
+    assert evenly(range(9), 3) == [0, 4, 8]
+    assert evenly(range(9), 1) == [8]
+    assert evenly(range(2), 5) == [0, 1]

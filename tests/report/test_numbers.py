@@ -1,0 +1,166 @@
+"""What the page shows against SQL on the rows behind it."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from tests.report.reading import Report, by_method, value
+from volsurf_assets import Warehouse
+
+PRINTED = 5e-3  # Tables print three digits.
+DRAWN = 1e-4  # Figures hold five.
+BINNED = 0.011  # Quantiles of errors come from a histogram.
+PARTS = ("lowerfence", "q1", "median", "q3", "upperfence")
+LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+
+
+@pytest.fixture(scope="module")
+def sql(demo_home):
+    return Warehouse(demo_home).sql
+
+
+@pytest.fixture(scope="module", params=["whole", "symbols", "dates"])
+def narrowed(request, demo, demo_home, sql, tmp_path_factory):
+    """A report, and the condition for its rows. Each of the three sums errors in its own way."""
+    path = tmp_path_factory.mktemp("narrowed") / "report.html"
+    if request.param == "symbols":
+        return Report(demo_home, path, ["simx", "ZAAB"]), "symbol in ('SIMX', 'ZAAB')"
+    if request.param == "dates":
+        first, last = dt.date(2024, 1, 4), dt.date(2024, 1, 8)
+        return Report(demo_home, path, (), first, last), f"date between '{first}' and '{last}'"
+    return demo, "true"
+
+
+def test_the_ranking_is_that_of_the_errors(narrowed, sql):
+    report, condition = narrowed
+    for protocol, name in (("kfold", "Ten folds"), ("loo", "Leave one out")):
+        expected = sql(f"""
+            select method, 100 * sqrt(avg(error ** 2)) as RMSE, 100 * avg(error) as MAE,
+                100 * max(error) as Largest, 100 * avg(inside_spread::int) as "Inside the spread",
+                count(*) as Quotes, count(*) - count(error) as Failed
+            from (select *, abs(predicted_iv - iv) as error from cv_errors)
+            where {condition} and protocol = '{protocol}' group by method order by RMSE
+        """).set_index("method")
+        shown = report.views("Ranking")[name, "Indices and stocks"]
+        assert list(shown) == list(expected.index)
+        for method, row in expected.iterrows():
+            cells = [value(shown[method][column]) for column in row.index]
+            assert cells == pytest.approx(row.tolist(), rel=PRINTED)
+            assert value(shown[method]["Quotes"]) == row["Quotes"]
+
+
+def test_error_boxes_are_quantiles_of_the_errors(narrowed, sql):
+    report, condition = narrowed
+    boxes = by_method(report.views("Errors by moneyness")["Ten folds", "Stocks"], "box")
+    expected = sql(f"""
+        select method, quantile_disc(100 * abs(predicted_iv - iv), {LEVELS}) from cv_errors
+        where {condition} and protocol = 'kfold' and symbol != 'SIMX' and moneyness < 0.95
+        group by method
+    """)
+    assert len(expected) == len(boxes) == 4
+    for method, quantiles in expected.to_numpy():
+        row = boxes[method]["y"].index("Under 0.95")
+        assert [boxes[method][part][row] for part in PARTS] == pytest.approx(quantiles, rel=BINNED)
+
+
+def test_quotes_are_counted_by_date_and_reason(narrowed, sql):
+    report, condition = narrowed
+    for bars in report.views("Quotes by date")[()]:
+        table = f"{bars['name']}_quotes"
+        counts = sql(f"select date::text, count(*) from {table} where {condition} group by date")
+        assert dict(zip(bars["x"], bars["y"], strict=True)) == dict(counts.to_numpy())
+    reasons = sql(f"select reason, count(*) from rejected_quotes where {condition} group by reason")
+    shown = report.views("Rejections by reason")[()]
+    assert {name: value(row["Quotes"]) for name, row in shown.items()} == dict(reasons.to_numpy())
+    total = sql(f"select count(*) from raw_quotes where {condition}").iloc[0, 0]
+    assert f"{total:,} quotes" in report.text(".//h1")
+
+
+def test_the_smiles_on_offer_lie_within_the_request(narrowed, sql):
+    report, condition = narrowed
+    days = sql(f"select distinct symbol, date::text from surfaces where {condition}").to_numpy()
+    offered = {(symbol, date) for symbol, date, _ in report.views("Smile")}
+    assert offered <= set(map(tuple, days))
+    assert {symbol for symbol, _ in offered} == set(days[:, 0])
+    is_sampled = f"{len(offered)} of {len(days)} symbol-days" in report.text(".//p[@class='note']")
+    assert is_sampled or len(offered) == len(days)
+
+
+def test_lines_over_time_are_the_stored_rows(narrowed, sql):
+    report, condition = narrowed
+    for title, column, table in (
+        ("Skewness", "skewness", "(from term_moments where days = 30)"),
+        ("Premium by date", "100 * premium", "variance_premium"),
+    ):
+        lines = by_method(report.views(title)["SIMX",])
+        assert len(lines) == 4
+        for method, line in lines.items():
+            expected = sql(f"""
+                select date::text as x, {column} as y from {table}
+                where {condition} and symbol = 'SIMX' and method = '{method}' order by date
+            """)
+            assert line["x"] == expected["x"].tolist()
+            assert line["y"] == pytest.approx(expected["y"].tolist(), rel=DRAWN)
+    [line] = report.views("Cboe's VIX recipe")["SIMX",]
+    index = sql(f"from volatility_index where {condition} order by date")
+    assert line["y"] == pytest.approx(index["vix"].tolist(), rel=DRAWN)
+
+
+def test_arbitrage_is_counted_for_the_market_and_each_method(narrowed, sql):
+    report, condition = narrowed
+    expected = sql(f"""
+        select replace(method, 'quotes', 'the market'),
+            format('{{:,}} of {{:,}}', sum(n_violations)::bigint, sum(n_checks)::bigint)
+        from arbitrage where {condition} and kind = 'butterfly' group by method
+    """)
+    shown = {name: row["Butterflies"] for name, row in report.views("Arbitrage")[()].items()}
+    assert shown == dict(expected.to_numpy())
+
+
+def test_the_page_opens_with_the_best_method_its_lead_and_what_the_choice_moves(demo, sql):
+    ranking = sql("from ranking where protocol = 'kfold' and asset_class = 'all' order by rank")
+    best, second = ranking.iloc[0], ranking.iloc[1]
+    assert demo.text(".//section[@id='answer']/h2").startswith(best["method"])
+    expected = [100 * best["rmse"], 100 * (1 - best["rmse"] / second["rmse"])]
+    moments = sql("from term_moments where days = 30")
+    for name, scale in (("volatility", 100), ("skewness", 1)):
+        table = scale * moments.pivot(index=["date", "symbol"], columns="method", values=name)
+        gaps = table.dropna().sub(table.pop(best["method"]), axis=0).abs().median()
+        gaps = gaps.drop(best["method"], errors="ignore")
+        expected += [gaps.min(), gaps.max()]
+    tiles = demo.text(".//div[@class='tile']/b").replace(" to ", " ").split()
+    assert list(map(value, tiles)) == pytest.approx(expected, rel=0.05)
+
+
+def test_residuals_are_those_of_the_stored_smiles(demo, sql):
+    (symbol, date, expiry), traces = next(iter(demo.views("Residuals").items()))
+    expected = sql(
+        "from smiles where symbol = ? and date = ? and expiry = ? order by strike",
+        [symbol, date, expiry.split()[0]],
+    )
+    assert len(by_method(traces)) == 4
+    for method, trace in by_method(traces).items():
+        rows = expected[expected["method"] == method]
+        errors = 100 * (rows["fitted_iv"] - rows["iv"])
+        np.testing.assert_allclose(trace["y"], errors, rtol=DRAWN, atol=1e-8)
+
+
+def test_histograms_count_each_stock_in_the_bin_nearest_to_it(demo, sql):
+    regressions = sql("from spanning")
+    methods = [each.get("value") for each in demo.root.iter("button")]
+    for method, bars in zip(methods, demo.views("Slope")[()], strict=True):
+        slopes = regressions.loc[regressions["method"] == method, "slope"].to_numpy()
+        nearest = np.abs(slopes[:, None] - bars["x"]).argmin(axis=1)
+        assert bars["y"] == np.bincount(nearest).tolist()
+
+
+def test_a_method_has_one_colour_throughout(demo):
+    colours = {}
+    for trace in (trace for figure in demo.figures for trace in figure["data"]):
+        if trace.get("meta"):
+            colours.setdefault(trace["meta"], set()).add(
+                (trace.get("line") or trace["marker"])["color"]
+            )
+    assert all(len(each) == 1 for each in colours.values())
+    assert len(set.union(*colours.values())) == len(colours) >= 4
