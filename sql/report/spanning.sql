@@ -1,6 +1,6 @@
 -- Histograms of the spanning regressions, over the stocks that every method has. The bins follow
--- the range of the middle method, so that a wild one cannot stretch them. The outer bins also take
--- what lies beyond.
+-- the range of the middle method, so that a wild one cannot stretch them. One more bin on each side
+-- takes all that lies beyond.
 with shared as (
     select symbol, method, slope, t_slope_nw, r_squared
     from spanning
@@ -25,8 +25,9 @@ bins as (
         statistic,
         least(24, 9 + max(n_stocks) // 4) as n_bins,
         min(high - low) as narrowest,
-        greatest(min(smallest), -quantile_disc(-low, 0.5) - narrowest) as lowest,
-        least(max(largest), quantile_disc(high, 0.5) + narrowest) as highest,
+        statistic = 'r_squared' as is_share,
+        if(is_share, 0, greatest(min(smallest), -quantile_disc(-low, 0.5) - narrowest)) as lowest,
+        if(is_share, 1, least(max(largest), quantile_disc(high, 0.5) + narrowest)) as highest,
         if(highest > lowest, highest - lowest, 0.1) / n_bins as width
     from ranges
     group by statistic
@@ -34,7 +35,12 @@ bins as (
 
 select
     statistic, method, width,
-    lowest + width * (least(greatest(floor((value - lowest) / width), 0), n_bins - 1) + 0.5) as middle,
+    value not between lowest and highest as is_beyond,
+    lowest + width * case
+        when value < lowest then -0.5
+        when value > highest then n_bins + 0.5
+        else least(floor((value - lowest) / width), n_bins - 1) + 0.5
+    end as middle,
     count(*) as n
 from estimates
 join bins using (statistic)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.driving import DATES, MARKET, new_home, run
+from tests.driving import DATES, MARKET, new_home, volsurf
 from tests.report.reading import Report
 
 _FLAGS = [
@@ -39,7 +39,20 @@ def odd_home(tmp_path_factory, odd_names):
             quotes.assign(symbol=symbol).to_csv(folder / f"{date}_{position}.csv", index=False)
     rows = [f"{symbol},{sector}" for symbol, sector in zip(symbols, sectors, strict=True)]
     (folder / "sectors.csv").write_text("\n".join(["symbol,sector", *rows]))
-    assert run(home, *folder.glob("*.csv"), select=["cv_summary", "moments"]) == 0
+    # In a process of its own, since Dagster cannot run inside Playwright's event loop.
+    done = volsurf(
+        "run",
+        *folder.glob("*.csv"),
+        "--home",
+        home,
+        "--workers",
+        1,
+        "--select",
+        "cv_summary",
+        "--select",
+        "moments",
+    )
+    assert done.returncode == 0, done.stderr
     return home
 
 

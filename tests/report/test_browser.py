@@ -21,7 +21,7 @@ def traces(page, title):
 
 
 def drawn_line(page):
-    return card(page, "Smile").locator("path.js-line").last.get_attribute("d")
+    return card(page, "Smile").locator(".scatterlayer path.js-line").last.get_attribute("d")
 
 
 def menu(page, name):
@@ -83,6 +83,13 @@ def test_a_method_is_switched_off_and_on_everywhere(demo, open_page):
         )
         draw_all(page)
         assert showing() == [expected, expected]
+
+
+def test_a_chart_downloads_as_a_picture(demo, open_page):
+    page = open_page(demo.path)
+    with page.expect_download() as download:
+        card(page, "Smile").get_by_label("Download as PNG").click()
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
 def test_names_that_look_like_markup_stay_text(odd_home, odd_names, open_page, tmp_path):

@@ -5,6 +5,7 @@ A trace's `meta` names its method, which lets the page hide it wherever methods 
 """
 
 import html
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from volsurf_assets.report.style import GRID, Style
+from volsurf_assets.report.style import COLOURS, GRID, Style
+from volsurf_assets.report.wording import number
 from volsurf_core.arrays import Floats
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
-HEIGHT = 330
+HEIGHT = 310
 _MAX_MARKED_DATES = 40
 _XY = "%{x}<br>%{y:.4~g}"
 
@@ -54,11 +56,12 @@ def curve(name: str, style: Style, x: Sequence[Any], y: ArrayLike, mode: str = "
     }
 
 
-def frame(values: ArrayLike, reach: float = 1.0) -> list[float] | None:
+def frame(values: ArrayLike, reach: float = 1.0, n_held: int = len(COLOURS)) -> list[float] | None:
     """An axis range for a row of values from each method, which no wild method can flatten.
 
-    At each point the method of middle size is taken as sane. The range holds what lies near the
-    sane values: within `reach` times their span or their size. None if nothing is known.
+    At each point the method of middle size is taken as sane. Of the first `n_held` methods, which
+    are those that the page opens with, the range holds what lies near the sane values: within
+    `reach` times their span or their size. None if nothing is known.
     """
     values = np.atleast_2d(np.asarray(values, dtype=np.float64))
     values = np.where(np.isfinite(values), values, np.nan)
@@ -68,7 +71,8 @@ def frame(values: ArrayLike, reach: float = 1.0) -> list[float] | None:
     if not len(sane):
         return None
     margin = reach * max(np.ptp(sane), np.median(np.abs(sane)))
-    return padded(values[(values >= sane.min() - margin) & (values <= sane.max() + margin)])
+    held = np.r_[sane, values[:n_held].ravel()]
+    return padded(held[(held >= sane.min() - margin) & (held <= sane.max() + margin)])
 
 
 def padded(values: Floats, share: float = 0.06) -> list[float]:
@@ -108,15 +112,18 @@ def date_axis(dates: Sequence[Any]) -> dict[str, Any]:
     return {"type": "date", "dtick": 86_400_000, "tickformat": "%b %-d<br>%Y"}
 
 
+def line_mode(dates: Sequence[str]) -> str:
+    return "lines+markers" if len(dates) <= _MAX_MARKED_DATES else "lines"
+
+
 def time_series(table: pd.DataFrame, styles: Mapping[str, Style], title: str) -> Figure | None:
     """A line for each column of a table by date. None without two dates."""
     if len(table) < 2:
         return None
     dates = list(map(str, table.index))
-    mode = "lines+markers" if len(dates) <= _MAX_MARKED_DATES else "lines"
     values = {name: table[name].to_numpy() for name in styles if name in table}
     limits = frame(list(values.values()))
-    traces = curves(dates, values, styles, limits, mode)
+    traces = curves(dates, values, styles, limits, line_mode(dates))
     return figure(traces, date_axis(table.index), axis(title, range=limits)) if traces else None
 
 
@@ -134,13 +141,16 @@ def box(colour: str, rows: Sequence[str], quantiles: ArrayLike) -> Trace:
     }
 
 
-def row_axis(rows: Sequence[str]) -> dict[str, Any]:
-    """An axis of named rows, the first on top."""
+def row_axis(rows: Sequence[str], wrap: int = 40) -> dict[str, Any]:
+    """An axis of named rows, the first on top. Names break into lines of `wrap` characters."""
+    names = [label(row) for row in rows]
+    lines = (textwrap.wrap(row, wrap, break_long_words=False) for row in rows)
     return {
         "type": "category",
-        "categoryarray": [label(row) for row in rows],
+        "categoryarray": names,
         "range": [len(rows) - 0.5, -0.5],
-        "dtick": 1,
+        "tickvals": list(range(len(names))),
+        "ticktext": [" <br>".join(map(label, each)) for each in lines],
     }
 
 
@@ -148,13 +158,32 @@ def method_boxes(
     quantiles: Mapping[str, Floats], styles: Mapping[str, Style], title: str
 ) -> Figure:
     """A box for each method, in a row that bears its name."""
-    limits = frame(list(quantiles.values()))
+    limits = frame(list(quantiles.values()), n_held=len(quantiles))
     rows = {
         name: legend_name(name, quantiles[name], limits) for name in styles if name in quantiles
     }
     traces = [box(styles[name].colour, [row], [quantiles[name]]) for name, row in rows.items()]
     x, y = axis(title, range=limits), row_axis(list(rows.values()))
-    return figure(traces, x, y, height=rows_height(len(rows)))
+    medians = [quantiles[name][2] for name in rows]
+    pointers = [
+        _pointer(row, median, is_right=median > limits[1])
+        for row, median in enumerate(medians)
+        if limits and not limits[0] <= median <= limits[1]
+    ]
+    return figure(traces, x, y, height=rows_height(len(rows)), annotations=pointers)
+
+
+def _pointer(row: int, median: float, is_right: bool) -> dict[str, Any]:
+    """A median that lies beyond an end of the axis, written at that end."""
+    return {
+        "text": f"median {number(median)} →" if is_right else f"← median {number(median)}",
+        "xref": "paper",
+        "x": int(is_right),
+        "y": row,
+        "showarrow": False,
+        "font": {"size": 11},
+        "bgcolor": "white",
+    }
 
 
 def rows_height(n_rows: int) -> int:
@@ -166,7 +195,7 @@ def stacked(
 ) -> Figure:
     """One small named chart above another, on a shared horizontal axis."""
     n = len(panels)
-    layout: dict[str, Any] = {"height": 76 + row_height * n, "showlegend": False, "annotations": []}
+    layout: dict[str, Any] = {"height": 76 + row_height * n, "annotations": []}
     traces = []
     for row, (name, trace) in enumerate(panels.items()):
         suffix = str(row + 1) if row else ""

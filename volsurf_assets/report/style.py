@@ -58,7 +58,13 @@ _AXIS = {
     "ticklabelstandoff": 4,
     "title": {"standoff": 10, "font": {"size": 12, "color": GREY}},
 }
-_SCENE_AXIS = {"gridcolor": PALE, "zeroline": False, "nticks": 6, "tickfont": {"size": 11}}
+_SCENE_AXIS = {
+    "title": {"font": {"size": 12, "color": GREY}},
+    "gridcolor": PALE,
+    "zeroline": False,
+    "nticks": 6,
+    "tickfont": {"size": 11},
+}
 
 TEMPLATE = {
     "layout": {

@@ -15,7 +15,7 @@ from volsurf_assets.report.charts import (
     numbers,
     padded,
 )
-from volsurf_assets.report.style import GREY, INK, PALE, Style
+from volsurf_assets.report.style import GREY, INK, Style
 from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
 from volsurf_core.surface.surface import Surface
@@ -23,6 +23,7 @@ from volsurf_core.surface.surface import Surface
 _N_POINTS = 101
 _MAX_VOLATILITY = 20.0  # A wilder fit gives no scale for the strikes.
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
+_BAR = "#ccd3db"
 _VOLATILITY = "Implied volatility (% a year)"
 _DAY_TICKS = (1, 7, 30, 91, 365, 1825)
 _WIRE = {"show": True, "color": "white", "width": 1, "highlight": False}
@@ -64,7 +65,8 @@ class SurfaceCharts:
         if not sizes:
             return None
         spreads = np.nan_to_num(100 * (quotes.iv_ask - quotes.iv))
-        limit = max(1.5 * np.quantile(sizes, 0.5, method="lower"), np.quantile(spreads, 0.9), 0.05)
+        size = sorted(sizes)[1 if len(sizes) > 2 else 0]  # The closest may merely interpolate.
+        limit = max(1.5 * size, np.quantile(spreads, 0.9), 0.05)
         limits = [-1.2 * limit, 1.2 * limit]
         traces = [
             _spreads(quotes, np.zeros(len(quotes))) | {"showlegend": False},
@@ -147,7 +149,7 @@ class SurfaceCharts:
             "hovertemplate": "K/F %{customdata:.3f}<br>%{y:.1f} days<br>%{z:.2f}%<extra></extra>",
         }
         scene = {
-            "xaxis": axis("ln(K/F), in ATM std. dev."),
+            "xaxis": axis("ln(K/F) / σ√τ"),
             "yaxis": _days_axis(listed) | axis("Days to expiry"),
             "zaxis": axis("Volatility (%)", range=[low, high]),
             "aspectratio": {"x": 1.15, "y": 1.15, "z": 0.7},
@@ -200,8 +202,8 @@ def _spreads(quotes: Chain, middles: Floats) -> Trace:
         "name": "bid–ask",
         "x": numbers(quotes.strike, 6),
         "y": numbers(middles),
-        "marker": {"color": PALE, "size": 1},
-        "error_y": bars | {"color": PALE, "thickness": 2 if len(quotes) > 80 else 4, "width": 0},
+        "marker": {"color": _BAR, "size": 1},
+        "error_y": bars | {"color": _BAR, "thickness": 2 if len(quotes) > 80 else 4, "width": 0},
         "zorder": -100,
     }
 
@@ -210,7 +212,7 @@ def _marking(forward: float, chart: Figure) -> Figure:
     """The chart with a line at the forward."""
     line = {"type": "line", "x0": forward, "x1": forward, "yref": "paper", "y0": 0, "y1": 1}
     chart["layout"]["shapes"] = [line | {"line": {"color": GREY, "width": 1, "dash": "dot"}}]
-    chart["layout"]["xaxis"]["title"]["text"] += f" (dotted: the forward, {forward:,.6g})"
+    chart["layout"]["xaxis"]["title"]["text"] += f" (dotted: forward {forward:,.6g})"
     return chart
 
 

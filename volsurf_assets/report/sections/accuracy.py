@@ -68,7 +68,7 @@ def accuracy_section(scope: Scope, errors: Errors) -> Section:
     note = (
         "Each quote is predicted by a fit without its strike. Protocols hold out different "
         "shares of the quotes, so their errors do not compare. Boxes are quartiles of the absolute "
-        "error, whiskers reach 5% and 95%, and the marker is the RMSE."
+        "error, on a log scale; whiskers reach 5% and 95%, and the marker is the RMSE."
     )
     blocks = [Block([ranking, *boxes.values()], notes=[note]), Block([_arbitrage_card(scope)])]
     return Section("Accuracy", "Accuracy", [], blocks)
@@ -115,10 +115,10 @@ def _boxes(scope: Scope, errors: pd.DataFrame, dimension: str) -> Figure:
     per_method = max(13 * len(buckets), 48)
     chart = charts.figure(
         traces,
-        charts.axis("Absolute error (vol points, log scale)", type="log", dtick=1),
-        charts.row_axis([names[each] for each in buckets])
+        charts.axis("Absolute error (vol points)", type="log", dtick=1),
+        charts.row_axis([names[each] for each in buckets], wrap=16)
         | {"tickson": "boundaries", "showgrid": True},
-        height=130 + per_method * len(methods),
+        height=70 + 16 * len(buckets) + per_method * len(methods),
         **_GROUPED,
     )
     return chart | {"height_per_method": per_method}

@@ -133,7 +133,7 @@ def _gap_tiles(gaps: pd.DataFrame, reference: str) -> list[Tile]:
         )
         for moment, scale, unit in (
             ("volatility", 100, "vol points"),
-            ("skewness", 1, "of skewness"),
+            ("skewness", 1, ""),
         )
     ]
 

@@ -7,12 +7,12 @@ from volsurf_assets.report import charts
 from volsurf_assets.report.charts import Figure, axis, figure, label, numbers
 from volsurf_assets.report.page import Block, Card, Section, Table
 from volsurf_assets.report.scope import Scope, evenly
-from volsurf_assets.report.style import GREY, INK, PALE
+from volsurf_assets.report.style import GREY, INK, PALE, Style
 from volsurf_assets.report.wording import counted, listed, percent
 
 _CLEAN = "clean"
 _SHORTEST_DAYS = 30
-_CURVE_STYLES = ((INK, "solid"), (GREY, "dash"), (PALE, "dot"))
+_CURVE_STYLES = (Style(INK), Style(GREY, "7,3"), Style(PALE, "2,2"))
 _SOURCES = {"box": "index options", "curve": "your curve", "flat": "the flat rate in volsurf.toml"}
 _REASONS = {
     "bad_strike": "The strike is not a positive number",
@@ -87,8 +87,8 @@ def _rates_card(scope: Scope) -> Card:
         traces = [
             {"type": "scatter", "mode": "lines+markers", "name": str(date)}
             | {"x": numbers(curve["tau"]), "y": numbers(100 * curve["rate"])}
-            | {"line": {"color": colour, "dash": dash}, "marker": {"size": 4}}
-            for (date, curve), (colour, dash) in zip(latest_first, _CURVE_STYLES, strict=False)
+            | {"line": style.line, "marker": {"size": 4}}
+            for (date, curve), style in zip(latest_first, _CURVE_STYLES, strict=False)
         ]
         # At least half a point tall, so that the noise in a level curve does not look like shape.
         percents = 100 * curves["rate"].to_numpy()

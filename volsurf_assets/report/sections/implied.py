@@ -13,7 +13,7 @@ from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.style import INK, Style
 from volsurf_assets.report.wording import ASSET_CLASSES, counted, number, points
 
-NEEDS_MOMENTS = f"surfaces with expiries on both sides of {HORIZON_DAYS} days"
+NEEDS_MOMENTS = f"moments at expiries on both sides of {HORIZON_DAYS} days"
 
 _MAX_DATES = 260
 _FEWEST_IN_BOX = 5
@@ -91,7 +91,7 @@ def _volatility_index(scope: Scope, dates: list[dt.date]) -> Card:
     card = Card(
         "Cboe's VIX recipe",
         "Computed from the raw quotes, so no method enters it.",
-        f"an index with expiries on both sides of {HORIZON_DAYS} days",
+        f"the table `volatility_index`, from index expiries on both sides of {HORIZON_DAYS} days",
         ["Index"],
     )
     title = f"{HORIZON_DAYS}-day volatility (% a year)"
@@ -99,14 +99,17 @@ def _volatility_index(scope: Scope, dates: list[dt.date]) -> Card:
     for symbol, rows in _by_symbol(scope, index):
         chart = charts.time_series(rows.set_index("date"), {"vix": Style(INK)}, title)
         if chart:
-            chart["layout"] |= {"showlegend": False, "height": 260}
+            chart["data"][0]["showlegend"], chart["layout"]["height"] = False, 260
         only = [str(rows["date"].iloc[0]), f"{rows['vix'].iloc[0]:.2f}"]
         card.add(chart or Table(["Date", title], [only]), symbol)
     return card
 
 
 def _spanning(scope: Scope) -> Block:
-    needs = f"an index and {_FEWEST_IN_HISTOGRAM} stocks, with expiries under 30 days on 10 dates"
+    needs = (
+        f"the table `spanning`, from an index and {_FEWEST_IN_HISTOGRAM} stocks with expiries "
+        "under 30 days on 10 dates"
+    )
     cards = {name: Card(title, "", needs) for name, (title, _) in _STATISTICS.items()}
     histograms = scope.query("spanning")
     n_stocks = 0
@@ -116,7 +119,7 @@ def _spanning(scope: Scope) -> Block:
             cards[statistic].add(_histograms(scope, bins, _STATISTICS[statistic][1]))
     notes = [
         f"Each stock's skewness regressed on the index's: histograms of "
-        f"{counted(n_stocks, 'stock')}. The outer bars also hold all that lies beyond them. The "
+        f"{counted(n_stocks, 'stock')}. A pale bar holds all that lies beyond the axis. The "
         "regressions cover each method's whole history; `--from` and `--to` do not narrow them."
     ]
     return Block(list(cards.values()), "Skewness spanning", notes)
@@ -124,8 +127,9 @@ def _spanning(scope: Scope) -> Block:
 
 def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
     panels = {
-        method: {"type": "bar", "marker": {"color": style.colour}}
+        method: {"type": "bar", "showlegend": False}
         | {"x": numbers(rows["middle"]), "y": rows["n"].tolist()}
+        | {"marker": {"color": style.colour, "opacity": numbers(1 - 0.7 * rows["is_beyond"])}}
         | {"width": 0.92 * rows["width"].iloc[0]}
         for method, style in scope.styles.items()
         if len(rows := bins[bins["method"] == method])
@@ -136,7 +140,7 @@ def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
 
 
 def _variance_premium(scope: Scope, moments: Overlap, dates: list[dt.date]) -> list[Card]:
-    needs = f"a long history of closes, and {NEEDS_MOMENTS}"
+    needs = f"the table `variance_premium`, from a long history of closes and {NEEDS_MOMENTS}"
     caption = f"The {HORIZON_DAYS}-day implied variance minus a log-HAR forecast from the closes."
     series = Card("Premium by date", caption, f"{needs}, on two dates", ["Symbol"])
     means = Card("Mean premium", "Annualised variances, times 100.", needs, ["Symbol"])
@@ -168,7 +172,10 @@ def _five_factors(scope: Scope, dates: list[dt.date]) -> Card:
             continue
         days = list(map(str, table.index))
         panels = {
-            name: charts.curve("five_factor", styles["five_factor"], days, values) | {"meta": None}
+            name: charts.curve(
+                "five_factor", styles["five_factor"], days, values, charts.line_mode(days)
+            )
+            | {"meta": None, "showlegend": False}
             for name, values in table.items()
         }
         card.add(charts.stacked(panels, charts.date_axis(table.index), {}, row_height=96), symbol)

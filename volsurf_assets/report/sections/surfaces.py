@@ -54,7 +54,12 @@ def surfaces_section(scope: Scope) -> Section:
         "density": Card(
             "Risk-neutral density", "Below zero, there is butterfly arbitrage.", _NEEDS, by_expiry
         ),
-        "surface": Card("Surface", "Drag to turn it.", two_expiries, by_method),
+        "surface": Card(
+            "Surface",
+            "Strikes are in at-the-money standard deviations. Drag to turn it.",
+            two_expiries,
+            by_method,
+        ),
         "term": Card("Term structure", "The volatility at the forward.", two_expiries, _DAY),
     }
     fitted = scope.query("fitted_dates", sample=scope.sample)

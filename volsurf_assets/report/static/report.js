@@ -7,10 +7,15 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   doubleClick: "reset",
-  modeBarButtons: [["toImage", "autoScale2d"]],
-  toImageButtonOptions: { filename: "volsurf", scale: 2 },
+  modeBarButtons: [
+    [{ name: "Download as PNG", icon: Plotly.Icons.camera, click: download }, "autoScale2d"],
+  ],
 };
-const MAX_LEGEND = 8;
+const GLYPHS = {
+  circle: "●", diamond: "◆", square: "■", "triangle-up": "▲", x: "✕", "triangle-down": "▼",
+  "circle-open": "○",
+};
+const SCENE_WIDTH = 520; // In a narrower card, the camera steps back.
 
 const nearScreen = new Set();
 const stale = new Set(document.querySelectorAll(".card"));
@@ -29,23 +34,38 @@ function figureIn(source) {
   return { traces, layout, height: height - height_per_method * hidden.length };
 }
 
+// Plotly's own legend would squeeze the chart wherever it wraps. Names arrive escaped.
+function legendEntry({ name, type, mode = "", line, marker }) {
+  const sample = mode.includes("lines")
+    ? `<svg width="20" height="8"><path d="M0 4H20" stroke="${line.color}" stroke-width="2.5"
+        stroke-dasharray="${line.dash.replace("solid", "none")}"/></svg>`
+    : `<i style="color: ${marker.color}">${GLYPHS[type === "bar" ? "square" : marker.symbol ?? "circle"]}</i>`;
+  return `<span>${sample}${name}</span>`;
+}
+
+function download({ data, layout, clientHeight }) {
+  const options = { filename: "volsurf", width: 900, height: clientHeight + 40, scale: 2 };
+  Plotly.downloadImage({ data, layout: { ...layout, showlegend: true } }, options);
+}
+
 function draw(card) {
   if (!stale.delete(card)) return;
+  card.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  card.querySelectorAll(".plot, .key").forEach((element) => element.remove());
   const source = card.querySelector(".view.shown script");
-  let plot = card.querySelector(".plot");
-  if (!source) {
-    if (plot) Plotly.purge(plot);
-    plot?.remove();
-    return;
-  }
-  plot ??= Object.assign(document.createElement("div"), { className: "plot" });
-  source.after(plot);
+  if (!source) return;
   const { traces, layout, height } = figureIn(source);
-  // The header names the methods too, so a legend that would crowd out its chart is dropped.
-  layout.showlegend ??= traces.filter((trace) => trace.showlegend !== false).length <= MAX_LEGEND;
-  layout.template = JSON.parse(TEMPLATE);
-  plot.style.height = source.parentElement.style.minHeight = `${height}px`;
-  Plotly.newPlot(plot, traces, layout, CONFIG);
+  const named = traces.filter((trace) => trace.name && trace.showlegend !== false);
+  source.insertAdjacentHTML(
+    "afterend",
+    `<div class="key">${named.map(legendEntry).join("")}</div>
+    <div class="plot" style="height: ${height}px"></div>`,
+  );
+  source.parentElement.style.minHeight = "";
+  const plot = card.querySelector(".plot");
+  const eye = layout.scene?.camera.eye;
+  for (const axis in eye) eye[axis] *= Math.max(1, SCENE_WIDTH / plot.clientWidth);
+  Plotly.newPlot(plot, traces, { ...layout, showlegend: false, template: JSON.parse(TEMPLATE) }, CONFIG);
 }
 
 function redraw(card) {
