@@ -58,7 +58,7 @@ def test_methods_lists_presets_with_their_settings(command, empty):
     _, out, _ = command("methods", "--home", empty)
     assert "arbfree (enabled)" in out
     assert "bandwidth=2.5" in out
-    assert "strike gaps" in command("methods", "wide", "--home", empty)[1]
+    assert "kernel regression" in command("methods", "wide", "--home", empty)[1]
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,10 @@ def main() -> None:
 
 def _storage_fault(error: BaseException | None) -> BaseException | None:
     """A full disk or a missing permission, which Dagster may have wrapped in its own error."""
-    while error is not None and not isinstance(error, OSError | sqlite3.OperationalError):
+    seen = []  # Dagster's wrapping can make the chain a loop
+    while error is not None and error not in seen:
+        if isinstance(error, OSError | sqlite3.OperationalError):
+            return error
+        seen.append(error)
         error = error.__cause__ or error.__context__
-    return error
+    return None

@@ -7,6 +7,7 @@ import dagster as dg
 from dagster._core.instance.ref import InstanceRef
 
 from volsurf_assets.home import Home, bundled
+from volsurf_assets.orchestration.event_log import ConnectedEventLog
 from volsurf_assets.orchestration.jobs import UNFINISHED
 
 # Dagster's capture of a step's output would take over the terminal, and with it the progress bars.
@@ -50,4 +51,10 @@ def _create(home: Home) -> None:
 
 
 def _open(folder: Path) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=_NO_CAPTURE))
+    ref = InstanceRef.from_dir(str(folder), overrides=_NO_CAPTURE)
+    if ref.event_storage_data and ref.event_storage_data.class_name == "SqliteEventLogStorage":
+        connected = ref.event_storage_data._replace(
+            module_name=ConnectedEventLog.__module__, class_name=ConnectedEventLog.__name__
+        )
+        ref = ref._replace(storage_data=None, event_storage_data=connected)
+    return dg.DagsterInstance.from_ref(ref)

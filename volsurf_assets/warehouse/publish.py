@@ -11,6 +11,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 import duckdb
@@ -130,12 +131,11 @@ def _copy_of_database(home: Home, draft: Path) -> Iterator[duckdb.DuckDBPyConnec
     try:
         with duckdb.connect() as connection:
             _keep_if_held(home)
-            for parts in ([home.database, _log_file(home.database)], [home.database], []):
-                if _attach_copy(connection, [part for part in parts if part.exists()], draft):
-                    break
+            parts = list(takewhile(Path.exists, (home.database, _log_file(home.database))))
+            while not _attach_copy(connection, parts, draft):
                 if not parts:
                     raise VolsurfError(f"cannot write a database in {home.root}; is the disk full?")
-                _set_aside(parts[-1], "cannot be read")
+                _set_aside(parts.pop(), "cannot be read")
             yield connection
     finally:
         _log_file(draft).unlink(missing_ok=True)
