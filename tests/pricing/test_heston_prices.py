@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
+from volsurf_core.methods.heston import HestonModel
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.pricing.fourier import FourierGrid, cumulants
-from volsurf_core.pricing.heston import HestonParameters, heston_cgf, heston_otm_price
+from volsurf_core.pricing.heston import HestonParameters, heston_cgf
 
 
 def quantlib_otm_prices(log_moneyness, days, parameters):
@@ -24,6 +25,12 @@ def quantlib_otm_prices(log_moneyness, days, parameters):
         option.setPricingEngine(engine)
         prices.append(option.NPV())
     return np.array(prices)
+
+
+def heston_otm_price(log_moneyness, tau, parameters):
+    """As a surface gives it: by way of the model's volatility."""
+    vol = HestonModel(*parameters).volatility(log_moneyness, tau)
+    return otm_price(log_moneyness, vol * np.sqrt(tau))
 
 
 def assert_matches_quantlib(days, parameters):

@@ -60,12 +60,15 @@ class Heston(Method):
     Source: Heston (1993), as the benchmark of François and others (2022, 3.3), who minimise squared
     errors of volatility, and of Orosi (2012), who minimises those of price.
 
-    Our reading: each date is calibrated on its own, by a local search of at most 60 steps from a
-    start read off the quotes, without Feller's condition. It needs five quotes. The search keeps κ
-    within 0.01 to 100, ξ under 30 and |ρ| under 0.98. One expiry, or a few short ones, do not
-    identify κ and θ. Where a price falls below 1e-9 of the forward it has too few digits to imply
-    a volatility, so total variance continues from there along a line in log-moneyness, as Heston's
-    does in the limit, or flat if that line would fall.
+    Our reading:
+
+    - Each date is calibrated on its own, by a local search of at most 60 steps from a start read
+      off the quotes, without Feller's condition. It needs 5 quotes.
+    - The search keeps κ within 0.01 to 100, ξ under 30 and |ρ| under 0.98. One expiry, or a few
+      short ones, do not identify κ and θ.
+    - Where a price falls below 10⁻⁹ of the forward it has too few digits to imply a volatility. So
+      total variance continues from there along a line in log-moneyness, as Heston's does in the
+      limit, or flat if that line would fall.
 
     Use it as a structural benchmark, or for its parameters. Without jumps it cannot follow the
     steep smiles of the nearest expiries.

@@ -16,7 +16,7 @@ def identified_columns(design: Floats) -> Ints:
     lengths = np.linalg.norm(design, axis=0)
     kept = np.flatnonzero(lengths > 0)
     while True:
-        unexplained = np.abs(np.linalg.qr(design[:, kept], mode="r").diagonal())
+        unexplained = np.abs(np.diagonal(np.linalg.qr(design[:, kept], mode="r")))
         redundant = np.flatnonzero(unexplained <= _REDUNDANT * lengths[kept[: len(unexplained)]])
         if not len(redundant):
             return kept[: len(unexplained)]

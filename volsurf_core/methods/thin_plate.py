@@ -123,7 +123,7 @@ class _Modes:
         squared_error = np.sum((removed * self.coordinates) ** 2)
         if n_unreachable := self.freedom - len(removed):
             unreachable = self.residual @ self.residual - self.coordinates @ self.coordinates
-            squared_error += max(unreachable, 0.0)
+            squared_error += max(float(unreachable), 0.0)
         return float(squared_error / (removed.sum() + n_unreachable) ** 2)
 
     def weights(self, smoothing: float) -> Floats:

@@ -44,14 +44,6 @@ def heston_loadings(
     return convexity * decay / (1 + excess), kappa * (limit * tau - 2 / xi**2 * _log1p(excess))
 
 
-def heston_otm_price(log_moneyness: Floats, tau: Floats, parameters: HestonParameters) -> Floats:
-    """Undiscounted out-of-the-money prices over the forward, at the points of two flat arrays."""
-    maturities, smile = np.unique(tau, return_inverse=True)
-    grid = heston_grid(maturities, parameters)
-    transform = np.exp(heston_cgf(grid.z, maturities[grid.smile], parameters))
-    return np.maximum(grid.otm_price(transform, log_moneyness, smile), 0.0)
-
-
 def heston_grid(maturities: Floats, parameters: HestonParameters) -> FourierGrid:
     """The integration grid with one smile for each maturity."""
 
