@@ -22,7 +22,7 @@ def elementwise(kernel: Callable[..., Floats], *arguments: ArrayLike) -> Floats:
 
 def call_flags(option_type: ArrayLike) -> Bools:
     """True for "C" and False for "P"; anything else is an error."""
-    letters = np.asarray(option_type)
+    letters = np.asarray(option_type, dtype=np.str_)
     is_call = np.asarray(letters == "C")
     unknown = ~(is_call | (letters == "P"))
     if unknown.any():

@@ -35,7 +35,11 @@ def _rate_metrics(rates: pa.Table) -> dict[str, float]:
 
 
 @asset(
-    reads=[RAW_QUOTES, Input(RAW_TRADES, columns=("symbol",)), LastKnown(YIELD_CURVES)],
+    reads=[
+        RAW_QUOTES,
+        Input(RAW_TRADES, columns=("symbol",)),
+        LastKnown(YIELD_CURVES, days=cleaner.CURVE_LIFE_DAYS),
+    ],
     writes=RATES,
     needs="a file of quotes",
     metrics=_rate_metrics,
@@ -110,7 +114,10 @@ def underlyings(raw_quotes: DataFrame, sectors: DataFrame) -> DataFrame:
 
 @asset(reads=[RAW_TRADES, RATES], writes=TRADES, by_symbol=True, needs="a file of trades")
 def trades(
-    raw_trades: DataFrame, rates: DataFrame, symbols: Mapping[str, SymbolSettings]
+    raw_trades: DataFrame,
+    rates: DataFrame,
+    symbols: Mapping[str, SymbolSettings],
+    forwards: ForwardSettings,
 ) -> DataFrame:
     """Each trade's implied volatility, with a yield from the calls and puts traded before it."""
-    return clean_trades(raw_trades, rates, symbols)
+    return clean_trades(raw_trades, rates, symbols, forwards)

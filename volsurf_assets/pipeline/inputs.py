@@ -181,7 +181,7 @@ class LastKnown(Input):
     """For each value of `per`, the rows of its latest date, if at most `days` before the date."""
 
     per: str = "currency"
-    days: int = 366
+    days: int = 0
 
     def resolver(self, holdings: Holdings, method: str) -> Resolver:
         paths = Slice.of(holdings.results(self.table, method).values()).paths

@@ -77,7 +77,11 @@ FORWARDS = Table(
     (
         *(c.DATE, c.SYMBOL, c.EXPIRY, c.SETTLEMENT, c.TAU, c.SPOT, c.RATE, c.DISCOUNT, c.FORWARD),
         c.DIVIDEND_YIELD,
-        text("source", "The rule that gave the forward."),
+        text(
+            "source",
+            "parity (from calls and puts at one strike), junction (where out-of-the-money calls "
+            "and puts meet), interpolated (from the other expiries) or spot (with a set yield).",
+        ),
     ),
 )
 

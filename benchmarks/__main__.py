@@ -1,0 +1,13 @@
+"""Every benchmark that needs no data of your own, each in a process of its own."""
+
+import subprocess
+import sys
+
+BENCHMARKS = (
+    *("commands", "inversion", "moments", "arbfree_fit", "strikes", "truth"),
+    *("pipeline", "ingestion", "history"),
+)
+
+for name in BENCHMARKS:
+    print(f"\n## benchmarks.{name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
