@@ -39,7 +39,7 @@ def by_qmoms(quotes: pd.DataFrame) -> tuple[float, pd.DataFrame]:
     """The seconds taken, and the moments of each expiry."""
     from qmoms import default_params, qmoms_compute
 
-    others = dict.fromkeys(("semivars", "cvix", "rix", "tlm", "slope"), {"compute": False})
+    others = {key: {"compute": False} for key in ("semivars", "cvix", "rix", "tlm", "slope")}
     params = default_params | others | {"atmfwd": True}
     smiles = quotes.groupby(EXPIRY)
     inputs = [

@@ -84,12 +84,13 @@ def _smooth(targets: Targets) -> PriceSpline | None:
     units = np.concatenate([scale, scale[1:-1] / width**2])
     weight = targets.weight**2
     penalty = _ROUGHNESS * np.maximum(weight[1:-1], 1e-8)
+    index = np.arange(len(units) + 1, dtype=np.int32)  # Of a diagonal matrix.
 
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_rel = 1e-10
     solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = 1e-10
     solver.setup(
-        P=sparse.diags(np.concatenate([weight, penalty]), format="csc"),
+        P=sparse.csc_matrix((np.concatenate([weight, penalty]), index[:-1], index)),
         c=np.concatenate([-weight * targets.price / scale, np.zeros(size - 2)]),
         A=_continuity(gap, width / scale[1:-1], units),
         # A put and a call differ by a straight line, so the slope falls by 1 at the forward.
