@@ -75,11 +75,9 @@ def forwards_of(
     expected = _along_curve(book, firm, trusted, settings.dividend_yield)
     is_paired = _is_credible(book, parity, np.log(prepaid / expected))
 
-    nearest = implied_spot(book, np.where(is_paired, prepaid, np.nan))[0]
-    exercise_spot = np.where(np.isnan(trusted), nearest, trusted)
-    paired = np.where(is_paired, parity.forwards(exercise_spot), np.nan)
+    paired = _paired_forwards(book, parity, is_paired, trusted, discount)
     lacks_pairs = np.isnan(paired) & ~book.any_of_symbol(parity.is_firm)
-    own = np.where(lacks_pairs, junction_forwards(book, rate, exercise_spot, lacks_pairs), paired)
+    own = np.where(lacks_pairs, junction_forwards(book, rate, trusted, lacks_pairs), paired)
     carried = _along_curve(book, own * discount, trusted, settings.dividend_yield) / discount
     carried[~has_carry & ~_is_inside(book, own)] = np.nan
     forward = np.where(np.isnan(own), carried, own)
@@ -98,6 +96,25 @@ def forwards_of(
         source=pd.array(source, dtype="str"),
     )
     return table[(forward > 0) & np.isfinite(forward)].reset_index(drop=True)
+
+
+def _paired_forwards(
+    book: Book, parity: Parity, wanted: Bools, spot: Floats, discount: Floats
+) -> Floats:
+    """The forwards that the pairs of the `wanted` expiries give.
+
+    Without a spot, American forwards and the spot that they imply depend on each other, so they are
+    solved for again at the spot that the first round implies.
+    """
+    lacks_spot = np.isnan(spot)
+    forward = np.where(wanted, parity.rough, np.nan)
+    for _ in range(2):
+        exercise_spot = np.where(lacks_spot, implied_spot(book, forward * discount)[0], spot)
+        forward = np.where(wanted, parity.forwards(exercise_spot, wanted), forward)
+        wanted = wanted & lacks_spot & book.has_american
+        if not wanted.any():
+            break
+    return forward
 
 
 def _is_credible(book: Book, parity: Parity, surprise: Floats) -> Bools:

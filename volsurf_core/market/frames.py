@@ -57,7 +57,7 @@ def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.Da
         )
 
     def weekly_root(symbol: str) -> str | None:
-        root = symbol.strip().upper()
+        root = _in_capitals(symbol)
         return root if root in INDEX_ROOTS and root != normalise_symbol(root) else None
 
     symbol = _mapped(text("symbol"), normalise_symbol)
@@ -68,7 +68,7 @@ def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.Da
     )
     date = stamp.dt.normalize()
     quote_time = quote_time.fillna(stamp.where(stamp != date))
-    root = _mapped(text("root"), lambda name: name.strip().upper())
+    root = _mapped(text("root"), _in_capitals)
     return pd.DataFrame(
         {
             "date": date,
@@ -78,7 +78,9 @@ def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.Da
             # A stamp on another day is that of a download after the close.
             "quote_time": quote_time.where(quote_time.dt.normalize() == date),
             "expiry_time": expiry_time.mask(symbol.isin(list(map(normalise_symbol, symbols)))),
-            **{name: text(name) for name in ("source_file", "currency", "asset_class")},
+            "source_file": text("source_file"),
+            "currency": _mapped(text("currency"), _in_capitals),
+            "asset_class": _mapped(text("asset_class"), {"index": "index", "stock": "stock"}.get),
             **{name: _spelt(text(name), name, known) for name, known in _SPELLINGS.items()},
             **{name: _floats(quotes, name) for name in _NUMBERS},
         }
@@ -165,6 +167,10 @@ def _mapped(column: pd.Series, rule: Callable[[str], str | None]) -> pd.Series:
     codes, values = pd.factorize(column)
     results = pd.array([rule(value) for value in values], dtype="str")
     return pd.Series(results.take(codes, allow_fill=True), column.index)
+
+
+def _in_capitals(text: str) -> str:
+    return text.strip().upper()
 
 
 def _spelt(column: pd.Series, name: str, known: Mapping[str, str]) -> pd.Series:

@@ -29,9 +29,8 @@ def junction_forwards(book: Book, rate: Floats, spot: Floats, wanted: Bools) -> 
     rows = _junctions(book, wanted)
     if not len(rows):
         return result
-    expiry, strike, is_call, mid = (
-        each[rows] for each in (book.expiry, book.strike, book.is_call, book.mid)
-    )
+    expiry, strike, mid = book.expiry[rows], book.strike[rows], book.mid[rows]
+    is_call, is_american = book.is_call[rows], book.is_american[rows]
     tau, rate, spot = book.tau[expiry], rate[expiry], spot[expiry]
     discount = np.exp(-rate * tau)
     put, call = np.s_[:, [_SIDE - 1]], np.s_[:, [_SIDE]]
@@ -45,9 +44,8 @@ def junction_forwards(book: Book, rate: Floats, spot: Floats, wanted: Bools) -> 
     for _ in range(6):  # Gauss–Newton; three steps are usual.
         forward = np.where(forward > 0, forward, np.nan)
         exercise_spot = np.where(np.isnan(spot), forward * discount, spot)
-        terms = strike, is_call, book.is_american[rows], tau, rate, forward, exercise_spot
-        vol = Options(*(each.ravel() for each in terms)).implied_vol(mid.ravel())
-        vol = vol.reshape(rows.shape)
+        options = Options(strike, is_call, is_american, tau, rate, forward, exercise_spot)
+        vol = options.implied_vol(mid)
         delta = black_delta(strike, tau, forward, discount, vol, is_call)
         misfit = off_parabola(vol)
         slope = off_parabola(delta / black_vega(strike, tau, forward, discount, vol))

@@ -43,7 +43,7 @@ class Options:
 
     def implied_vol(self, price: Floats) -> Floats:
         """Black's, or Barone-Adesi and Whaley's for an American option; NaN where none exists."""
-        vol = np.empty(len(price))
+        vol = np.empty(price.shape)
         each = self[~self.is_american]
         vol[~self.is_american] = black_vols(
             price[~self.is_american], each.strike, each.tau, each.forward, each.discount, each.sign

@@ -139,14 +139,14 @@ class Parity:
             pairs, expiry = pairs[near], expiry[near]
         return cls(pairs, expiry, rough, uncertainty, is_vague, is_firm, rule)
 
-    def forwards(self, spot: Floats) -> Floats:
-        """Each expiry's forward, given the spot at which its options can be exercised."""
-        size = len(spot)
-        forward = self.pairs.forward(spot[self.expiry])
+    def forwards(self, spot: Floats, wanted: Bools) -> Floats:
+        """Each `wanted` expiry's forward, given the spot at which its options can be exercised."""
+        size, rows = len(spot), np.flatnonzero(wanted[self.expiry])
+        forward = self.pairs[rows].forward(spot[self.expiry[rows]])
         known = ~np.isnan(forward)
-        expiry, forward = self.expiry[known], forward[known]
+        expiry, forward = self.expiry[rows[known]], forward[known]
         if self.rule == "robust":
-            return _consensus(expiry, forward, self.pairs[known], size)[0]
+            return _consensus(expiry, forward, self.pairs[rows[known]], size)[0]
         return group_median(expiry, forward, size)
 
 

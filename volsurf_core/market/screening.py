@@ -76,6 +76,11 @@ class Book:
         """The quote is the one that counts for a standard, live contract, priced or not."""
         return self.is_usable | (self.reason > Reason.EXPIRED)
 
+    @property
+    def has_american(self) -> Bools:
+        """For each expiry, whether any of its options is American."""
+        return np.bincount(self.expiry, self.is_american) > 0
+
     def any_of_symbol(self, flags: Bools) -> Bools:
         """For each expiry, whether any expiry of its symbol is flagged."""
         return np.bincount(self.symbol, flags)[self.symbol] > 0

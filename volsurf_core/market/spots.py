@@ -78,17 +78,15 @@ def is_stale(book: Book, spot: Floats, prepaid: Floats, uncertainty: Floats) -> 
     )
     next_gap = np.log(spot / _first(book, np.where(book.tau > tau, prepaid, np.nan)))
     is_borne_out = np.abs(next_gap) < 0.25 * np.abs(gap)
-    is_american = np.bincount(book.expiry, book.is_american, len(spot)) > 0
-    return book.any_of_symbol(is_american) & (too_low | too_high) & ~is_borne_out
+    return book.any_of_symbol(book.has_american) & (too_low | too_high) & ~is_borne_out
 
 
 def _exercise_level(book: Book, wanted: Bools, money: Floats) -> Floats:
     """Strike plus price of the calls over two standard deviations in the money."""
     size = len(money)
     rows = np.flatnonzero(book.is_usable & wanted[book.expiry])
-    expiry, is_call, strike, mid = (
-        x[rows] for x in (book.expiry, book.is_call, book.strike, book.mid)
-    )
+    expiry, is_call = book.expiry[rows], book.is_call[rows]
+    strike, mid = book.strike[rows], book.mid[rows]
     depth = money[expiry] - strike
     out = np.flatnonzero(is_call == (depth <= 0))
     out = out[group_smallest(expiry[out], np.abs(depth[out]), 2)]
