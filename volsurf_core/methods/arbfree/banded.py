@@ -81,3 +81,16 @@ def solve_in_place(band: Floats, right: Floats) -> None:
         for j in range(1, lengths[row]):
             total -= band[row, j] * right[row + j]
         right[row] = total / band[row, 0]
+
+
+@njit(cache=True)
+def band_times(band: Floats, vector: Floats) -> Floats:
+    """The product of a symmetric banded matrix and a vector."""
+    product = np.zeros(len(band))
+    for row in range(len(band)):
+        product[row] += band[row, 0] * vector[row]
+        for offset in range(1, band.shape[1]):
+            if band[row, offset] != 0.0:
+                product[row] += band[row, offset] * vector[row + offset]
+                product[row + offset] += band[row, offset] * vector[row]
+    return product

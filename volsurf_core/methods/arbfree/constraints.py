@@ -23,7 +23,7 @@ from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, basis, design, 
 
 # Margins cover the gaps between grid points, and keep densities and local volatilities positive.
 _BUTTERFLY_MARGIN = 0.01
-_CALENDAR_MARGIN = 1e-3
+_CALENDAR_MARGINS = (2e-4, 1e-3)
 _LEAST_FORWARD_VARIANCE = 0.02  # as a share of the average variance up to then
 
 _UNEVEN_SCALES = 0.4  # beyond this log ratio, one expiry's grid does not resolve the other's spline
@@ -45,6 +45,11 @@ class Shortfalls:
     sensitivity: Floats
     """The derivative of each condition by the jet of ln w, at each of its two expiries."""
 
+    @property
+    def total(self) -> float:
+        """The sum of the squared sizes."""
+        return float(self.size @ self.size)
+
     def gradient(self, scale: Floats) -> Rows:
         """How far a change of the coefficients makes up each shortfall, to first order."""
         points = self.expiries.ravel(), np.repeat(self.log_moneyness, 2)
@@ -58,21 +63,30 @@ class Grid:
     def __init__(self, tau: Floats, scale: Floats, density: int) -> None:
         every = np.arange(len(tau))
         uneven = np.flatnonzero(np.abs(np.log(scale[1:] / scale[:-1])) > _UNEVEN_SCALES)
-        gap = np.log(tau[1:] / tau[:-1])
         self.scale = scale
         self._earlier = np.concatenate([every, uneven])
         self._units = np.concatenate([scale, scale[uneven + 1]])
         self._points = _points(density)
         self._time_step = 2 / density
-        # Where half the gap is smaller it is the margin, so that constant volatility passes.
-        least = np.minimum(np.maximum(gap / 2, 1e-6), _CALENDAR_MARGIN)
-        self._margin = np.maximum(least, _LEAST_FORWARD_VARIANCE * gap)
+        self._margin = _calendar_margin(tau)
 
     def shortfalls(self, coefficients: Floats) -> Shortfalls:
         """Check the splines whose coefficients lie end to end in a flat array."""
         grid = self._earlier, self._units, self._points, self._time_step, self._margin
         found = _scan(coefficients, self.scale, *grid)
         return Shortfalls(found[:, 0], found[:, 1:3].astype(np.int64), found[:, 3], found[:, 4:])
+
+
+def rising_flat_smiles(tau: Floats, level: Floats) -> Floats:
+    """Coefficients that keep every condition, near each expiry's `level` of log variance."""
+    rise = np.append(0.0, np.cumsum(_calendar_margin(tau)))
+    return np.repeat(np.maximum.accumulate(level) + rise, SIZE)
+
+
+def _calendar_margin(tau: Floats) -> Floats:
+    """The least relative rise of w to the next expiry. Constant volatility clears it."""
+    gap = np.log(tau[1:] / tau[:-1])
+    return np.maximum(np.clip(gap / 2, *_CALENDAR_MARGINS), _LEAST_FORWARD_VARIANCE * gap)
 
 
 @cache

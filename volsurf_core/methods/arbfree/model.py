@@ -35,10 +35,3 @@ class VarianceSplines(Model, kind="arbfree"):
     def _total_variance(self, expiry: Ints, log_moneyness: Floats) -> Floats:
         rows = design(expiry, log_moneyness, self.scale)
         return np.exp(rows.times(self.log_variance.ravel()))
-
-
-@dataclass(frozen=True, eq=False)
-class FallbackSplines(VarianceSplines, kind="arbfree_fallback"):
-    """Flat smiles, for a lone quote or where the solver failed."""
-
-    status = "fallback"

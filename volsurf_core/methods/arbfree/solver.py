@@ -1,50 +1,79 @@
 """Minimise a quadratic loss over the surfaces that admit no arbitrage.
 
+This is a penalty method with damped Gauss–Newton steps (Nocedal and Wright 2006, 17.1 and 10.3).
 Each round linearises the conditions that miss their margin, adds their squared shortfalls to the
-loss, and solves the banded normal equations once. The price of a shortfall rises from round to
-round. So does a price on the step itself, which keeps the tails, where quotes say nothing, from
-swinging further than the linearisation holds.
+loss at a price, and solves the banded normal equations once. The price rises from round to round.
+The damping keeps the tails, where quotes say nothing, from swinging further than the linearisation
+holds. Nothing is returned that has not passed the check on the fine grid.
 """
 
 import numpy as np
 
 from volsurf_core.arrays import Floats
-from volsurf_core.methods.arbfree.banded import solve_in_place
-from volsurf_core.methods.arbfree.constraints import Grid
+from volsurf_core.methods.arbfree.banded import band_times, solve_in_place
+from volsurf_core.methods.arbfree.constraints import Grid, Shortfalls, rising_flat_smiles
+from volsurf_core.methods.arbfree.loss import Loss
+from volsurf_core.methods.arbfree.observations import Observations
 
-MAX_ROUNDS = 60
+MAX_ROUNDS = 100
 
 # (points to an interval, the share of a margin that may be missed). The coarse grid does the
 # work; the fine one verifies it, and mends what slipped between the coarse points.
 _STAGES = ((3, 0.5), (12, 0.8))
-_FIRST_PRICE = 1e-3
-_PRICE_GROWTH = 6.0
-_DAMPING = 300.0
-_LONGEST_STEP = 1.0  # in ln w
+_FIRST_PRICE = 2e-4
+_LEAST_DAMPING = 10.0  # times the price
+_STEP_LENGTHS = 3.0 ** -np.arange(8)
 
 
-def solve(band: Floats, right: Floats, tau: Floats, scale: Floats) -> Floats | None:
-    """Coefficients that pass the fine grid, given the normal equations of the loss; or None."""
-    coefficients = right.copy()
-    factors = band.copy()
-    solve_in_place(factors, coefficients)
-    rounds = 0
+@np.errstate(all="ignore")
+def solve(loss: Loss, quotes: Observations) -> Floats | None:
+    """The coefficients of all splines, end to end; None if the rounds run out."""
+    search = _Search(loss, rising_flat_smiles(quotes.tau, quotes.level))
     for density, tolerance in _STAGES:
-        grid = Grid(tau, scale, density)
-        while (
-            not (worst := (short := grid.shortfalls(coefficients)).size.max(initial=0)) < tolerance
-        ):
-            if rounds == MAX_ROUNDS or not np.isfinite(worst):
+        grid = Grid(quotes.tau, quotes.scale, density)
+        short = grid.shortfalls(search.coefficients)
+        while not (search.has_arrived and short.size.max(initial=0) < tolerance):
+            if search.rounds == MAX_ROUNDS:
                 return None
-            price = _FIRST_PRICE * _PRICE_GROWTH**rounds
-            np.copyto(factors, band)
-            factors[:, 0] += _DAMPING * price
-            aim = right + _DAMPING * price * coefficients
-            gradient = short.gradient(scale)
-            target = gradient.times(coefficients) + short.size
-            gradient.add_to(factors, aim, np.full(len(target), price), target)
-            solve_in_place(factors, aim)
-            step = aim - coefficients
-            coefficients += step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
-            rounds += 1
-    return coefficients
+            short = search.advance(grid, short)
+    return search.coefficients
+
+
+class _Search:
+    """The state that one round hands to the next."""
+
+    def __init__(self, loss: Loss, start: Floats) -> None:
+        self.coefficients = start
+        self.rounds = 0
+        self.has_arrived = False
+        """Whether a step has been taken in full, so that the start is forgotten."""
+        self._band, self._factors = loss.band, np.empty_like(loss.band)
+        self._downhill = loss.right - band_times(loss.band, start)
+        self._price, self._damping = _FIRST_PRICE, 0.0
+
+    def advance(self, grid: Grid, short: Shortfalls) -> Shortfalls:
+        """Go as far along the step as lowers the penalised loss; return the shortfalls there."""
+        step = self._step(grid, short)
+        bend = band_times(self._band, step)
+        went_all_the_way = False
+        for length in _STEP_LENGTHS:
+            trial = grid.shortfalls(self.coefficients + length * step)
+            change = length * (length * bend - 2 * self._downhill) @ step
+            if change + self._price * (trial.total - short.total) <= 1e-9:
+                self.coefficients = self.coefficients + length * step
+                self._downhill -= length * bend
+                short, went_all_the_way = trial, length == 1
+                break
+        self.rounds += 1
+        self.has_arrived |= went_all_the_way
+        self._price *= 6 if went_all_the_way else 2
+        self._damping = max(self._damping * (0.5 if went_all_the_way else 4), _LEAST_DAMPING)
+        return short
+
+    def _step(self, grid: Grid, short: Shortfalls) -> Floats:
+        np.copyto(self._factors, self._band)
+        self._factors[:, 0] += self._damping * self._price
+        step, price = self._downhill.copy(), np.full(len(short.size), self._price)
+        short.gradient(grid.scale).add_to(self._factors, step, price, short.size)
+        solve_in_place(self._factors, step)
+        return step

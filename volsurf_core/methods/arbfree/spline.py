@@ -8,6 +8,9 @@ The constants here are part of the storage format.
 """
 
 import math
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+from typing import Literal
 
 import numpy as np
 from numba import njit
@@ -15,8 +18,8 @@ from numba import njit
 from volsurf_core.arrays import Floats, Ints
 from volsurf_core.methods.arbfree.banded import Rows
 
-REACH = 3.0
-INTERVALS = 32
+REACH = 2.0
+INTERVALS = 48
 SIZE = INTERVALS + 3
 """Coefficients of one spline."""
 
@@ -77,16 +80,17 @@ def u_at(position: Floats) -> Floats:
     return REACH * x / np.sqrt(1 - x * x)
 
 
-def quadrature() -> tuple[Floats, Floats, Floats, Floats]:
-    """Nodes u, their weights, and the matrices from coefficients to ∂ᵤ and ∂ᵤᵤ at the nodes."""
-    nodes, weights = np.polynomial.legendre.leggauss(3)
+def penalty(order: Literal[1, 2], weight: Callable[[Floats], Floats] = np.ones_like) -> Floats:
+    """The band, four wide, of ∫ weight(u)·(that derivative of the spline in u)² du."""
+    nodes, node_weights = np.polynomial.legendre.leggauss(3)
     interval, t = np.repeat(np.arange(INTERVALS), 3), np.tile((nodes + 1) / 2, INTERVALS)
     u = u_at(interval + t)
     dt = 0.5 * INTERVALS * REACH**2 / (REACH**2 + u * u) ** 1.5
     d2t = -3 * u * dt / (REACH**2 + u * u)
-    _, first, second = np.array(basis.py_func(t))
-    slope, curvature = np.zeros((2, len(u), SIZE))
-    alive = np.arange(len(u)), interval + np.arange(4)[:, None]
-    slope[alive] = first * dt
-    curvature[alive] = second * dt**2 + first * d2t
-    return u, np.tile(weights / 2, INTERVALS) / dt, slope, curvature
+    _, slope, bend = np.array(basis.py_func(t))
+    derivative = slope * dt if order == 1 else bend * dt**2 + slope * d2t
+    weighted = derivative * weight(u) * np.tile(node_weights / 2, INTERVALS) / dt
+    band = np.zeros((SIZE, 4))
+    for a, b in combinations_with_replacement(range(4), 2):
+        band[:, b - a] += np.bincount(interval + a, weighted[a] * derivative[b], SIZE)
+    return band
