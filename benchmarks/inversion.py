@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.measuring import print_table
 from volsurf_core.arrays import Floats
 from volsurf_core.pricing.american import american_implied_vol, american_price
 from volsurf_core.pricing.black import black_price
@@ -94,15 +95,20 @@ def american(size: int = 40_000, rate: float = 0.04, dividend_yield: float = 0.0
 
 def main() -> None:
     """Print the comparison as a Markdown table."""
-    print("| Inversion | Package | Options a second | Relative speed | Largest error | Failed |")
-    print("|---|---|--:|--:|--:|--:|")
-    for results in (black(), american()):
-        for each in results:
-            print(
-                f"| {each.task} | {each.package} | {each.per_second:,.0f} "
-                f"| {each.per_second / results[-1].per_second:.1f} "
-                f"| {each.max_error:.1e} | {each.n_failed} |"
-            )
+    header = "Inversion", "Package", "Options a second", "Relative speed", "Largest error", "Failed"
+    rows = [
+        (
+            each.task,
+            each.package,
+            f"{each.per_second:,.0f}",
+            f"{each.per_second / results[-1].per_second:.1f}",
+            f"{each.max_error:.1e}",
+            each.n_failed,
+        )
+        for results in (black(), american())
+        for each in results
+    ]
+    print_table(header, rows)
 
 
 if __name__ == "__main__":
