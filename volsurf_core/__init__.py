@@ -7,7 +7,9 @@ from volsurf_core.methods.method import Method, SmileMethod
 from volsurf_core.methods.registry import get_method, method_names
 from volsurf_core.pricing.american import american_implied_vol, american_price
 from volsurf_core.pricing.inversion import implied_vol
+from volsurf_core.simulation import SimulatedMarket
 from volsurf_core.surface.model import Model, Smile
+from volsurf_core.surface.moments import MomentSettings
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import cross_validate
 
@@ -15,6 +17,8 @@ __all__ = [
     "Chain",
     "Method",
     "Model",
+    "MomentSettings",
+    "SimulatedMarket",
     "Smile",
     "SmileMethod",
     "Surface",

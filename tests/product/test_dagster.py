@@ -1,9 +1,13 @@
 """The pipeline through Dagster's own API, as the UI and the daemon use it."""
 
+import os
 import shutil
 import socket
 import subprocess
+import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import dagster as dg
 import pytest
@@ -52,6 +56,36 @@ def until(condition, seconds=240):
         assert time.monotonic() < deadline
         time.sleep(0.5)
     return answer
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
+def ask(port, query, **variables):
+    """The answer of Dagster's web server, once it is up."""
+
+    def post():
+        with suppress(requests.ConnectionError):
+            body = {"query": query, "variables": variables}
+            return requests.post(f"http://127.0.0.1:{port}/graphql", json=body, timeout=120).json()
+
+    return until(post)["data"]
+
+
+def test_plain_dagster_dev_serves_the_assets_in_a_checkout(empty, tmp_path):
+    checkout, port = Path(__file__).parents[2], free_port()
+    (instance := tmp_path / "dagster_home").mkdir()
+    shutil.copy(checkout / "dagster_home" / "dagster.yaml", instance)
+    env = os.environ | {"DAGSTER_HOME": str(instance), "VOLSURF_HOME": str(empty)}
+    command = [sys.executable, "-m", "dagster", "dev", "--host=127.0.0.1", f"--port={port}"]
+    with subprocess.Popen(command, cwd=checkout, env=env) as server:
+        try:
+            nodes = until(lambda: ask(port, "{ assetNodes { assetKey { path } } }")["assetNodes"])
+        finally:
+            server.terminate()
+    assert {"assetKey": {"path": ["surface_kernel_1d"]}} in nodes
 
 
 def test_each_enabled_method_has_an_asset_and_every_asset_is_described(empty):
@@ -112,30 +146,18 @@ def test_an_asset_without_its_inputs_says_so(empty, data):
 
 def test_the_ui_runs_a_backfill_and_picks_up_a_dropped_file(empty, data):
     run(empty, *(data / f"quotes_{date}.csv" for date in DATES[:3]), select=["source_files"])
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     params = {
         "partitionNames": DATES[:2],
         "assetSelection": [{"path": [name]} for name in ("raw_quotes", "raw_trades", "rates")],
     }
-
-    def launch_backfill():
-        try:
-            reply = requests.post(
-                f"http://127.0.0.1:{port}/graphql",
-                json={"query": BACKFILL, "variables": {"params": params}},
-                timeout=60,
-            )
-        except requests.ConnectionError:
-            return None
-        return reply.json()["data"]["launchPartitionBackfill"]
 
     def n_dates(table):
         return scalar(empty, f"select count(distinct date) from {table}")
 
     with subprocess.Popen([*VOLSURF, "ui", "--home", empty, "--port", str(port)]) as server:
         try:
-            backfill = until(launch_backfill)["backfillId"]
+            backfill = ask(port, BACKFILL, params=params)["launchPartitionBackfill"]["backfillId"]
             with open_instance(Home.open(empty)) as instance:
                 until(lambda: instance.get_backfill(backfill).status.value == "COMPLETED_SUCCESS")
             assert n_dates("rates") == 2
