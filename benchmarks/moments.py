@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from benchmarks.measuring import print_table
 from volsurf_core import Surface, clean, get_method
 from volsurf_core.market.chain import split_chains
 from volsurf_core.simulation import PAPER_SHAPE
@@ -81,13 +82,16 @@ def main() -> None:
         rows.append((f"volsurf, `{name}` as stored", seconds, moments))
         rows.append((f"volsurf, `{name}` with its fit", fitting + seconds, moments))
 
-    print(
-        "| Moments | Smiles a second | Relative speed | Error: volatility | skewness | kurtosis |"
+    print_table(
+        ["Moments", "Smiles a second", "Relative speed", *(f"Error of {each}" for each in MOMENTS)],
+        (
+            [
+                *(name, f"{len(moments) / seconds:,.0f}", f"{reference / seconds:.1f}"),
+                *(f"{error:.2g}" for error in (moments - truth[MOMENTS]).abs().median()),
+            ]
+            for name, seconds, moments in rows
+        ),
     )
-    print("|---|--:|--:|--:|--:|--:|")
-    for name, seconds, moments in rows:
-        errors = " | ".join(f"{each:.2g}" for each in (moments - truth[MOMENTS]).abs().median())
-        print(f"| {name} | {len(moments) / seconds:,.0f} | {reference / seconds:.1f} | {errors} |")
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def principal_components(grid: pd.DataFrame, n_components: int = 5) -> Principal
         mean = vols.mean(axis=0)
         _, singular, directions = np.linalg.svd(vols - mean, full_matrices=False)
         squares = singular**2
-    count = min(n_components, np.count_nonzero(squares > _LEAST_SD**2 * vols.size))
+    count = min(n_components, int((squares > _LEAST_SD**2 * vols.size).sum()))
     number = np.arange(1, count + 1)
     share = squares[:count] / squares.sum()
     components = pd.DataFrame(

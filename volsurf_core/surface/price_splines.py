@@ -37,6 +37,8 @@ class PriceSplines(Model, kind="price_splines"):
     is raised to the earlier ones wherever it dips below them between knots; a maximum of convex
     functions is convex. Between expiries, prices are mixed linearly in √τ. Outside them the
     volatility is flat in τ, which is safe before the first, but not always after the last.
+
+    Where one expiry takes over from another, the price has a kink, and the density a narrow spike.
     """
 
     tau: Floats
