@@ -44,10 +44,15 @@ class LocalQuadratic(SmileMethod):
     bands. Each expiry's `bandwidth` is stored as a coefficient.
 
     ```python
-    method = dataclasses.replace(vs.get_method("local_quadratic"), choose_bandwidth=True)
+    method = vs.get_method("local_quadratic")
     method.bands(quotes, level=0.95)  # of volatility and density, by the wild bootstrap
+    vs.fit(quotes, dataclasses.replace(method, choose_bandwidth=True))
     vs.fit(method.pool_trades(trades), method)  # one symbol's and date's rows of trades
     ```
+
+    Cross-validation and the bands take errors to be independent, which those of repeated trades in
+    one contract are not. For trades, set the bandwidth yourself, as the paper does, and expect the
+    bands to be too narrow. Volatile underlyings need a wider one than the default.
     """
 
     bandwidth: float = 0.045
