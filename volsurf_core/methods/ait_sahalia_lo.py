@@ -25,14 +25,14 @@ class AitSahaliaLo(Method):
 
         σ(K, τ) = Σ wᵢσᵢ / Σ wᵢ,    wᵢ = exp(−(K − Kᵢ)²/2h_K² − (τ − τᵢ)²/2h_τ²)
 
-    **Source.** Aït-Sahalia and Lo (1998), applied day by day as in Ulrich and Walther (2020),
+    Source: Aït-Sahalia and Lo (1998), applied day by day as in Ulrich and Walther (2020),
     equation 1. It is the first row of their table 2.
 
-    **Our reading.** Within a day the forward follows from the maturity, so its dimension is left
+    Our reading: within a day the forward follows from the maturity, so its dimension is left
     out. The paper gives no bandwidths, so they follow Silverman's rule for n quotes in d
     dimensions: the standard deviation times (4 / (d + 2)n)^(1/(d + 4)). With one expiry, d is 1.
 
-    **Use it** as the baseline that the one-dimensional kernel improves on. It blurs short expiries
+    Use it as the baseline that the one-dimensional kernel improves on. It blurs short expiries
     together, whose smiles differ most.
     """
 

@@ -36,18 +36,19 @@ class Kernel1D(PackedMethod):
 
     The smile is flat beyond the last added point. Between expiries it is linear in ln τ.
 
-    **Source.** `kernel_1d` is Ulrich, Zimmer and Merbecks (2023), section 2.1: the added points
+    Source: `kernel_1d` is Ulrich, Zimmer and Merbecks (2023), section 2.1: the added points
     lie on a line through the three outermost smoothed quotes, out to ln m = −10s and 4s, where
     s = σ_ATM·√τ. `kernel_1d_2020` is Ulrich and Walther (2020), section 3.1: the line is through
     the five outermost quotes, out to m = 0.4 and 1.6; h is over the forward; and arbitrage is
-    repaired. Switching off `repair`, then `tails`, gives the rows of that paper's table 2.
+    repaired. The rows of that paper's table 2 are `ait_sahalia_lo`; this method with
+    `repair = false` and `tails = "none"`; with only `repair = false`; and as it is.
 
-    **Our reading.** h is the kernel's standard deviation; the s in equation 5 of the 2023 paper
+    Our reading: h is the kernel's standard deviation; the s in equation 5 of the 2023 paper
     is a misprint. Its step of 0.01 is only a grid for output, and is not smoothed again. σ_ATM
     is interpolated linearly between the quotes. An added point never falls below a tenth of the
     outermost quote, so that tails stay positive.
 
-    **Use it** to reproduce either paper, or as a quick and accurate baseline. It ignores the
+    Use it to reproduce either paper, or as a quick and accurate baseline. It ignores the
     spread, and without repair its density can be negative.
     """
 

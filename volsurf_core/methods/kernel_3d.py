@@ -27,18 +27,18 @@ class Kernel3D(Method):
     At a strike, the result is the volatility whose own delta returns it. That delta is held within
     0.1 to 0.9, so the smile is flat beyond.
 
-    **Source.** `kernel_3d` is OptionMetrics' method of 2022, as in Ulrich, Zimmer and Merbecks
+    Source: `kernel_3d` is OptionMetrics' method of 2022, as in Ulrich, Zimmer and Merbecks
     (2023), section 2.2. `kernel_3d_2016` is that of 2016, as in Ulrich and Walther (2020),
     appendix B.3: deltas from 0.2 to 0.8, no floor on vega, and arbitrage repaired.
 
-    **Our reading.** The h are variances. OptionMetrics gives 0.05 to log maturity and 0.005 to
+    Our reading: the h are variances. OptionMetrics gives 0.05 to log maturity and 0.005 to
     delta; both papers print the reverse, which is `kernel_3d_printed`. The third dimension, option
     type, weighs the other type by e⁻⁵⁰⁰, so puts and calls are smoothed apart: strikes below the
     forward take the puts and the others the calls, unless there is only one type. The smile can
     therefore jump at the forward. The floor on vega is in units of price, so a cheap stock can
     lose all its quotes.
 
-    **Use it** to see what a study built on the vendor's surface would have found. It flattens the
+    Use it to see what a study built on the vendor's surface would have found. It flattens the
     wings, and so understates variance and skewness.
     """
 
@@ -73,8 +73,9 @@ class Kernel3D(Method):
         if _count_strikes(chain, is_used & chain.is_fitted) <= _MIN_STRIKES:
             return self.brute_force(chain, targets)
         strikes = run_bounds(chain.tau, chain.strike)
-        own_strike = strikes[strikes.searchsorted(targets, side="right")[:, np.newaxis] - [1, 0]]
-        left_out = is_used.nonzero()[0].searchsorted(own_strike)
+        after = np.searchsorted(strikes, targets, side="right")
+        own_strike = np.column_stack([strikes[after - 1], strikes[after]])
+        left_out = np.searchsorted(is_used.nonzero()[0], own_strike)
         points = chain.log_moneyness[targets], chain.tau[targets]
         predicted = self._model(chain, is_used).volatility_without(left_out, *points)
         if (was_last_of_type := np.isnan(predicted)).any():

@@ -35,12 +35,12 @@ class Spline(PackedMethod):
     blended first, with a weight on the put that falls linearly from 1 at the lowest strike of
     that band to 0 at the highest. Between expiries the smile is linear in ln τ.
 
-    **Source.** `spline` is Ulrich, Zimmer and Merbecks (2023), section 2.3, after Figlewski
+    Source: `spline` is Ulrich, Zimmer and Merbecks (2023), section 2.3, after Figlewski
     (2008): n is 2 under 8 quotes, 3 under 15, and otherwise 4. It needs 4 quotes, and
     `spline_min5` needs 5. `spline_2020` is Ulrich and Walther (2020), appendix B.2: n is 4, the
     tails are generalised extreme value (GEV) distributions, and arbitrage is repaired.
 
-    **Our reading.** The strikes in the blend's weight are those inside the band; a lone one is
+    Our reading: the strikes in the blend's weight are those inside the band; a lone one is
     blended half and half. The knot is dropped where it has no quote on one side, or the quotes
     are too few, and after it the order falls. The left GEV matches the distribution function at
     5% and the density at 5% and 2%, the right one at 92% and 95%. Where the quotes end sooner, or
@@ -49,7 +49,7 @@ class Spline(PackedMethod):
     volatilities of the GEV's prices over one standard deviation beyond them. A GEV can end at a
     finite price, beyond which the volatility is 0. A spline with no valid density has flat tails.
 
-    **Use it** to reproduce the papers. It is accurate among many quotes. Without GEV tails it
+    Use it to reproduce the papers. It is accurate among many quotes. Without GEV tails it
     extrapolates wildly, to negative volatilities too: that is the 2023 paper's finding, so it is
     left as it is, and moments from it should not be trusted.
     """
