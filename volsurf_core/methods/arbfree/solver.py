@@ -19,9 +19,9 @@ MAX_ROUNDS = 100
 
 # (points to an interval, the share of a margin that may be missed). The coarse grid does the
 # work; the fine one verifies it, and mends what slipped between the coarse points.
-_STAGES = ((3, 0.5), (12, 0.8))
-_FIRST_PRICE = 2e-4
-_LEAST_DAMPING = 10.0  # times the price
+_STAGES = ((3, 0.7), (12, 0.8))
+_FIRST_PRICE = 1e-3
+_LEAST_DAMPING = 30.0  # times the price
 _STEP_LENGTHS = 3.0 ** -np.arange(8)
 
 
@@ -66,7 +66,7 @@ class _Search:
                 break
         self.rounds += 1
         self.has_arrived |= went_all_the_way
-        self._price *= 6 if went_all_the_way else 2
+        self._price *= 10 if went_all_the_way else 2
         self._damping = max(self._damping * (0.5 if went_all_the_way else 4), _LEAST_DAMPING)
         return short
 
