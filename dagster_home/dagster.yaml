@@ -5,3 +5,7 @@ telemetry:
 concurrency:
   runs:
     max_concurrent_runs: 1
+
+# The prompt to join Dagster's community would cover the first page.
+nux:
+  enabled: false

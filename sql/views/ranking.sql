@@ -1,4 +1,5 @@
--- The methods by cross-validated RMSE, best first, for each protocol and asset class.
+-- The methods by cross-validated RMSE, best first, for each protocol and asset class. Compare
+-- only those with the same n: one that was run on other dates was scored on other quotes.
 create or replace view ranking as
 select
     protocol, asset_class,

@@ -14,7 +14,7 @@ from volsurf_assets.warehouse.client import Warehouse
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.simulation import SimulatedMarket
 
-MARKET = SimulatedMarket(n_dates=12, n_stocks=6, n_trades=60)
+MARKET = SimulatedMarket(n_dates=12, n_stocks=6, n_trades=45)
 
 _FOLDER = "simulated"
 _RANKING = """

@@ -1,6 +1,6 @@
 """One symbol's clean quotes on one date, as the sorted arrays that methods fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
 
@@ -88,6 +88,12 @@ def split_chains(quotes: pd.DataFrame) -> Iterator[tuple[str, Chain]]:
         yield symbol, _build(columns, order[start:stop])
 
 
+def end_to_end(chains: Sequence[Chain]) -> Chain:
+    """The quotes of many symbols in one set of arrays, to score them in one call and not to fit."""
+    arrays = (np.concatenate([getattr(each, name) for each in chains]) for name in _ARRAYS)
+    return Chain(ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), *arrays)
+
+
 def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
     if missing := [name for name in REQUIRED_COLUMNS if name not in quotes]:
         raise ValueError(
@@ -99,7 +105,8 @@ def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
             return np.full(len(quotes), default)
         return quotes[name].to_numpy(dtype=np.float64, na_value=default, copy=True)
 
-    is_call = call_flags(quotes["option_type"].to_numpy(dtype="U4"))
+    codes, letters = pd.factorize(quotes["option_type"], use_na_sentinel=False)
+    is_call = call_flags(letters.astype(object))[codes]
     tau, strike, forward, iv = map(numbers, ("tau", "strike", "forward", "iv"))
     discount, spot = numbers("discount", 1.0), numbers("spot")
     positive = {"tau": tau, "strike": strike, "forward": forward, "discount": discount, "iv": iv}

@@ -21,7 +21,7 @@ import pandas as pd
 
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import otm_price
-from volsurf_core.surface.book import Book
+from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.surface import Surface
 
 TOLERANCE = 1e-9
@@ -36,8 +36,8 @@ def screen_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
     checks take the European prices at the bid and ask volatilities. A quote without a spread
     trades at its one price. The columns are `symbol`, `kind`, `n_checks` and `n_violations`.
     """
-    calls = _Calls.of(Book.of(quotes))
-    chain = calls.book.quotes
+    calls = _Calls.of(Chains.of(quotes))
+    chain = calls.chains.quotes
     has_spread = ~np.isnan(chain.bid + chain.ask)
     # A bid without a volatility has no time value, and such an ask is above every bound.
     bid = calls.price(np.where(has_spread, np.nan_to_num(chain.iv_bid), chain.iv))
@@ -51,7 +51,7 @@ def screen_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
     butterfly = np.where(
         is_mixed, calls.butterfly_profit(bid, ask), calls.butterfly_profit(*quoted)
     )
-    return _count(calls.book, butterfly=butterfly, calendar=calls.calendar_profit(bid, ask))
+    return _count(calls.chains, butterfly=butterfly, calendar=calls.calendar_profit(bid, ask))
 
 
 def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.DataFrame:
@@ -59,30 +59,30 @@ def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd
 
     The columns are those of `screen_quotes`. Where a surface is unknown there is no check.
     """
-    book = Book.of(quotes, only=surfaces)
-    calls = _Calls.of(book)
-    price = calls.price(book.surface_iv(surfaces))
+    chains = Chains.of(quotes, only=surfaces)
+    calls = _Calls.of(chains)
+    price = calls.price(chains.surface_iv(surfaces))
     butterfly, calendar = calls.butterfly_profit(price, price), calls.calendar_profit(price, price)
-    return _count(book, butterfly=butterfly, calendar=calendar)
+    return _count(chains, butterfly=butterfly, calendar=calendar)
 
 
 @dataclass(frozen=True, eq=False)
 class _Calls:
-    """A book's quotes as calls on a forward of 1, with their smiles numbered."""
+    """A chains's quotes as calls on a forward of 1, with their smiles numbered."""
 
-    book: Book
+    chains: Chains
     smile: Ints
     moneyness: Floats
 
     @classmethod
-    def of(cls, book: Book) -> "_Calls":
-        sizes = np.diff(book.smile_bounds())
-        return cls(book, np.repeat(np.arange(len(sizes)), sizes), book.quotes.moneyness)
+    def of(cls, chains: Chains) -> "_Calls":
+        sizes = np.diff(chains.smile_bounds())
+        return cls(chains, np.repeat(np.arange(len(sizes)), sizes), chains.quotes.moneyness)
 
     @np.errstate(all="ignore")
     def price(self, vol: Floats) -> Floats:
         """The call at each quote's strike, over its discounted forward."""
-        quotes = self.book.quotes
+        quotes = self.chains.quotes
         time_value = otm_price(quotes.log_moneyness, vol * np.sqrt(quotes.tau))
         return time_value + np.maximum(1 - self.moneyness, 0.0)
 
@@ -112,7 +112,7 @@ class _Calls:
         """The row nearest in moneyness on one side, at the first later expiry with one, or −1."""
         # NumPy orders complex numbers by real part, then imaginary: a search on two keys at once.
         keys = self.smile + 1j * self.moneyness
-        smile, symbol = np.append(self.smile, -1), np.append(self.book.symbol, -1)
+        smile, symbol = np.append(self.smile, -1), np.append(self.chains.symbol, -1)
         symbol_of_smile = symbol[run_bounds(self.smile)]
         found = np.full(len(keys), -1)
         rows, ahead = np.arange(len(keys)), 1
@@ -127,18 +127,18 @@ class _Calls:
         return found
 
 
-def _count(book: Book, **profits: Floats) -> pd.DataFrame:
+def _count(chains: Chains, **profits: Floats) -> pd.DataFrame:
     """A row for each symbol and kind; a NaN profit is a check that could not be made."""
-    size = len(book.symbols)
+    size = len(chains.symbols)
 
     def by_symbol(flags: list[Bools]) -> Ints:
         return np.transpose(
-            [np.bincount(book.symbol[each], minlength=size) for each in flags]
+            [np.bincount(chains.symbol[each], minlength=size) for each in flags]
         ).ravel()
 
     return pd.DataFrame(
         {
-            "symbol": book.names(np.arange(size).repeat(len(profits))),
+            "symbol": chains.names(np.arange(size).repeat(len(profits))),
             "kind": pd.array(list(profits) * size, dtype="str"),
             "n_checks": by_symbol([~np.isnan(each) for each in profits.values()]),
             "n_violations": by_symbol([each > TOLERANCE for each in profits.values()]),

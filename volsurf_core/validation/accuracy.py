@@ -11,7 +11,7 @@ import pandas as pd
 
 from volsurf_core.arrays import Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
-from volsurf_core.surface.book import Book
+from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import inside_spread, is_scored, price_error
@@ -50,14 +50,14 @@ def pricing_errors(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.
       MAPE and the ARPE of François and others.
     - `n_with_spread`: priced quotes with a bid and an ask. `n_inside_spread`: those priced between.
     """
-    book = _scored(surfaces, quotes)
-    chain, vol = book.quotes, book.surface_iv(surfaces)
+    chains = _scored(surfaces, quotes)
+    chain, vol = chains.quotes, chains.surface_iv(surfaces)
     priced = np.isfinite(vol)
     vol = np.where(priced, vol, chain.iv)
     error = np.abs(price_error(chain, vol))
     inside = np.where(priced, inside_spread(chain, vol), np.nan)
     buckets = {
-        "symbol": (book.symbols, book.symbol),
+        "symbol": (chains.symbols, chains.symbol),
         "side_bucket": (_SIDE_BUCKETS, np.searchsorted(_SIDE_EDGES, _scaled_moneyness(chain))),
         "days_bucket": (_DAYS_BUCKETS, _days_bucket(chain.tau)),
     }
@@ -91,22 +91,22 @@ def smoothness(
     - `range_volatility`: s, annualised. `range_source`: `closes` or `atm`.
     - `smoothness`: NaN where the surface has no volatility.
     """
-    book = _scored(surfaces, quotes)
-    chain, bounds = book.quotes, book.smile_bounds()
-    symbol, tau = book.symbol[bounds[:-1]], chain.tau[bounds[:-1]]
+    chains = _scored(surfaces, quotes)
+    chain, bounds = chains.quotes, chains.smile_bounds()
+    symbol, tau = chains.symbol[bounds[:-1]], chain.tau[bounds[:-1]]
     historical = _historical_volatilities(closes, quotes)
-    vol = np.array([historical.get(name, np.nan) for name in book.symbols])[symbol]
+    vol = np.array([historical.get(name, np.nan) for name in chains.symbols])[symbol]
     has_closes = ~np.isnan(vol)
     vol[~has_closes] = [
         np.interp(0.0, chain.log_moneyness[start:stop], chain.iv[start:stop])
         for start, stop in zip(bounds[:-1][~has_closes], bounds[1:][~has_closes], strict=True)
     ]
 
-    models = [surfaces[name].model for name in book.symbols]
+    models = [surfaces[name].model for name in chains.symbols]
     slices = Slices(models, symbol.searchsorted(np.arange(len(models) + 1)), tau)
     return pd.DataFrame(
         {
-            "symbol": book.names(symbol),
+            "symbol": chains.names(symbol),
             "tau": tau,
             "range_volatility": vol,
             "range_source": pd.array(np.where(has_closes, "closes", "atm"), dtype="str"),
@@ -126,20 +126,20 @@ def skew_slopes(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.Dat
     - `n`: expiries with a slope. `n_failed`: those with no fitted one, which the sums leave out.
     - `sum_observed_slope`, `sum_fitted_slope`: in volatility for a unit of M.
     """
-    book = _scored(surfaces, quotes)
-    book = book[book.quotes.is_call == (book.quotes.strike >= book.quotes.forward)]
-    chain, (inner, outer) = book.quotes, _wing_pairs(book)
+    chains = _scored(surfaces, quotes)
+    chains = chains[chains.quotes.is_call == (chains.quotes.strike >= chains.quotes.forward)]
+    chain, (inner, outer) = chains.quotes, _wing_pairs(chains)
     firsts, wing, size = np.unique(inner, return_inverse=True, return_counts=True)
     scaled = _scaled_moneyness(chain)
     run = (scaled[outer] - scaled[inner]) * size[wing]
     with np.errstate(invalid="ignore"):
         observed, fitted = (
             np.bincount(wing, (vol[outer] - vol[inner]) / run)
-            for vol in (chain.iv, book.surface_iv(surfaces))
+            for vol in (chain.iv, chains.surface_iv(surfaces))
         )
     known = np.isfinite(fitted)
     buckets = {
-        "symbol": (book.symbols, book.symbol[firsts]),
+        "symbol": (chains.symbols, chains.symbol[firsts]),
         "option_type": (("C", "P"), np.where(chain.is_call[firsts], 0, 1)),
         "days_bucket": (_DAYS_BUCKETS, _days_bucket(chain.tau[firsts])),
     }
@@ -151,9 +151,9 @@ def skew_slopes(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.Dat
     )
 
 
-def _scored(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Book:
-    book = Book.of(quotes, only=surfaces)
-    return book[is_scored(book.quotes)]
+def _scored(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Chains:
+    chains = Chains.of(quotes, only=surfaces)
+    return chains[is_scored(chains.quotes)]
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -176,10 +176,10 @@ def _days_bucket(tau: Floats) -> Ints:
     return np.searchsorted(_DAYS_EDGES, np.rint(365 * tau))
 
 
-def _wing_pairs(book: Book) -> tuple[Ints, Ints]:
+def _wing_pairs(chains: Chains) -> tuple[Ints, Ints]:
     """Each outer quote of an expiry's puts or calls, after the one of them nearest the money."""
-    chain = book.quotes
-    bounds = run_bounds(book.symbol, chain.tau, chain.is_call)
+    chain = chains.quotes
+    bounds = run_bounds(chains.symbol, chain.tau, chain.is_call)
     size = np.diff(bounds)
     nearest = np.where(chain.is_call[bounds[:-1]], bounds[:-1], bounds[1:] - 1).repeat(size)
     n_inner = (size * (_WING_PARTS - 1) // _WING_PARTS).repeat(size)

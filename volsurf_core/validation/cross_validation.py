@@ -1,16 +1,14 @@
 """How well a method predicts the quotes that it was not shown."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
-from volsurf_core.market.chain import Chain, split_chains
+from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.market.contracts import CONTRACT
-from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.pricing.black import black_price
@@ -94,13 +92,6 @@ def inside_spread(quotes: Chain, vol: Floats) -> Floats:
         inside = np.where(by_price, (quotes.bid <= price) & (price <= quotes.ask), inside)
     has_spread = has_prices | ~np.isnan(quotes.iv_bid + quotes.iv_ask)
     return np.where(has_spread & ~np.isnan(vol), inside, np.nan)
-
-
-def end_to_end(chains: Sequence[Chain]) -> Chain:
-    """The quotes of many symbols in one set of arrays, to score them in one call and not to fit."""
-    names = [each.name for each in fields(Chain) if each.name != "curve"]
-    arrays = {name: np.concatenate([getattr(each, name) for each in chains]) for name in names}
-    return Chain(curve=ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), **arrays)
 
 
 def _check(quotes: pd.DataFrame, argument: str) -> None:

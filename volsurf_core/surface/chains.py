@@ -1,21 +1,18 @@
 """One date's fitted quotes of all symbols, for the measures that compare surfaces with them."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
-from volsurf_core.market.chain import Chain, split_chains
-from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.surface.surface import Surface
-
-_NO_CURVE = ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Chains:
     """Chains end to end, in the order of their symbols."""
 
     symbols: list[str]
@@ -25,22 +22,17 @@ class Book:
     """Without a curve, which belongs to one symbol."""
 
     @classmethod
-    def of(cls, quotes: pd.DataFrame, only: Container[str] | None = None) -> "Book":
+    def of(cls, quotes: pd.DataFrame, only: Container[str] | None = None) -> "Chains":
         """The fitted quotes among one date's `clean_quotes`, of all symbols or `only` of some."""
         chains = {name: each for name, each in split_chains(quotes) if only is None or name in only}
         parts = list(chains.values()) or [Chain.from_frame(quotes.iloc[:0])]
-        arrays = {
-            field.name: np.concatenate([getattr(part, field.name) for part in parts])
-            for field in fields(Chain)
-            if field.name != "curve"
-        }
         symbol = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        book = cls(list(chains), symbol, Chain(curve=_NO_CURVE, **arrays))
-        return book[book.quotes.is_fitted]
+        joined = cls(list(chains), symbol, end_to_end(parts))
+        return joined[joined.quotes.is_fitted]
 
-    def __getitem__(self, which: Bools) -> "Book":
+    def __getitem__(self, which: Bools) -> "Chains":
         rows = np.flatnonzero(which)
-        return Book(self.symbols, self.symbol[rows], self.quotes[rows])
+        return Chains(self.symbols, self.symbol[rows], self.quotes[rows])
 
     def smile_bounds(self) -> Ints:
         """Where each symbol's and expiry's quotes start, followed by the number of quotes."""
