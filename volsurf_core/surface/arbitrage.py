@@ -68,7 +68,7 @@ def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd
 
 @dataclass(frozen=True, eq=False)
 class _Calls:
-    """A chains's quotes as calls on a forward of 1, with their smiles numbered."""
+    """The quotes as calls on a forward of 1, with their smiles numbered."""
 
     chains: Chains
     smile: Ints
