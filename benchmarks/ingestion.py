@@ -1,25 +1,22 @@
 """`volsurf ingest` on one CSV of quotes in random date order: its time and its peak memory.
 
-The optional argument is the number of quotes. The file takes 65 bytes for each, in the folder for
-temporary files. Memory is that of the command and its workers together, sampled 50 times a second.
+The optional argument is the number of quotes. The file takes about 60 bytes for each, in the folder
+for temporary files.
 """
 
 import itertools
 import string
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
-from volsurf_core.simulation import SimulatedMarket
+from volsurf_core import SimulatedMarket
 
 N_DATES = 50
 ROWS_AT_ONCE = 500_000
@@ -50,35 +47,18 @@ def write_quotes(path: Path, n_rows: int) -> None:
             pyarrow.csv.write_csv(rows, file, options)
 
 
-def measure(command: list[str]) -> tuple[float, float, int]:
-    """The seconds that a command takes, its processor seconds, and its peak resident bytes."""
-    start, peak, busy = time.perf_counter(), 0, {}
-    process = psutil.Popen(command, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
-            busy |= {each.pid: sum(each.cpu_times()[:2]) for each in family}
-        time.sleep(0.02)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, sum(busy.values()), peak
-
-
 def main(n_rows: int = 2_000_000) -> None:
     """Print the measurements as a Markdown table."""
     with tempfile.TemporaryDirectory() as folder:
         path, home = Path(folder, "quotes.csv"), Path(folder, "home")
         write_quotes(path, n_rows)
         size = path.stat().st_size
-        command = [sys.executable, "-m", "volsurf_assets", "ingest", str(path), "--home", str(home)]
-        seconds, busy, peak = measure(command)
+        seconds, peak = volsurf("ingest", path, "--home", home)
         [n_stored] = Warehouse(home).sql("select count(*) as n from raw_quotes")["n"]
-    print("| Quotes | Stored | File, MB | Seconds | CPU seconds | Quotes a second | Peak, MB |")
-    print("|--:|--:|--:|--:|--:|--:|--:|")
-    print(
-        f"| {n_rows:,} | {n_stored:,} | {size / 1e6:,.0f} | {seconds:.1f} | {busy:.1f} "
-        f"| {n_rows / seconds:,.0f} | {peak / 1e6:,.0f} |"
+    figures = n_rows, n_stored, size / 1e6, seconds, n_rows / seconds, peak / 1e6
+    print_table(
+        ["Quotes", "Stored", "File, MB", "Seconds", "Quotes a second", "Peak memory, MB"],
+        [[f"{each:,.0f}" for each in figures]],
     )
 
 

@@ -49,6 +49,12 @@ def test_other_formats_number_their_rows(load, save, line):
     assert (found.columns("bid"), [row["line"] for row in found.unreadable]) == ([1, 2, 4], [line])
 
 
+def test_files_joined_end_to_end_lose_only_the_repeated_header(load):
+    found = load(CLEAN + CLEAN)
+    assert found.columns(*HEADER) == list(map(tuple, ROWS + ROWS))
+    assert [row["line"] for row in found.unreadable] == [len(ROWS) + 2]
+
+
 def test_bad_market_data_is_left_for_the_cleaning(load):
     found = load(as_csv(rows=[*ROWS, [*ROWS[0][:3], 0, "C", "n/a", -1, "", 0]]))
     assert found.columns("strike", "bid", "ask", "spot")[-1] == (0, None, -1, None)
@@ -66,6 +72,11 @@ REFUSALS = {
     "two columns are named 'bid'": CLEAN.replace("volume", "bid"),
     "are not those of quotes": "name,age\nAnn,30\n",
     "no row can be read as quotes; on line 2": CLEAN.replace("2026", "20x6"),
+    "a second table starts on line 6": CLEAN + CLEAN.replace("bid,ask", "ask,bid"),
+    "a second table starts on line 5": "".join(
+        f"Expiry: 2026-04-{day}\ndate,symbol,strike,type,price\n2026-03-04,XYZ,100,C,1\n"
+        for day in (17, 24)
+    ),
     "a web page": "<!DOCTYPE html><html></html>",
     "old or password-protected Excel": b"\xd0\xcf\x11\xe0" + bytes(600),
     "not a table in a known format": bytes(range(256)),
@@ -91,6 +102,9 @@ PAST_A_LIMIT = {
     "10,000,000 values": lambda: "[" + "[]," * (limits.JSON_VALUES // 2),
     "200 times its size": lambda: gzip.compress(CLEAN.encode() + (b" " * 999 + b"\n") * 20_000),
     "unpacks to more": lambda: zipped({"a.csv": bytes(limits.SMALL_BYTES + 1)}),
+    "it unpacks": lambda: FRAME.assign(note="x" * limits.SMALL_BYTES).to_parquet(
+        compression="zstd"
+    ),
     "archives nested": lambda: nested_zip(limits.ARCHIVE_DEPTH + 1),
     "a cell of 'symbol'": lambda: FRAME.assign(symbol="X" * (limits.CELL_BYTES + 1)).to_parquet(),
 }

@@ -51,6 +51,11 @@ def test_a_missing_spot_is_null_unless_it_is_given(load):
     assert load(UNNAMED, symbol="XYZ", spot=99.5).columns("spot") == [99.5]
 
 
+def test_calls_without_a_spot_say_what_they_need(load):
+    assert "pass --spot" in load(UNNAMED, symbol="XYZ").notes
+    assert load(UNNAMED, symbol="XYZ", spot=99.5).notes == ""
+
+
 def test_the_type_comes_from_the_name_or_is_asked_for(load):
     text = "date,expiry,strike,bid,ask\n2026-03-04,2026-04-17,100,1,2"
     assert load(text, "xyz_puts.csv").columns("option_type") == ["P"]

@@ -5,8 +5,10 @@ import re
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import volsurf_core as vs
 from tests.ingest.sample_files import contents, day, moment, read
 from volsurf_assets.ingest import UnreadableFile, read_file
 from volsurf_assets.settings import Settings
@@ -102,6 +104,26 @@ def test_quotes_need_no_option(layouts, name):
 def test_the_put_of_a_row_follows_its_call(layouts, name, put):
     fields = ("option_type", "strike", "bid", "ask", "volume", "open_interest")
     assert read(layouts / name).columns(*fields)[1] == ("P", *put)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("optionmetrics/opprcd_spx_2017-12-19.csv", "impl_volatility"),
+        ("optionmetrics/opprcd_spx_2007_wide_excel.csv", "impl_volatility"),
+        ("ivolatility/spx_2011.csv", "iv"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:no index options or curve")
+def test_volatilities_agree_with_the_vendors_near_the_money(layouts, name, column):
+    raw = pd.concat(
+        [each.rows.to_pandas(date_as_object=False) for each in read_file(layouts / name)]
+    )
+    theirs = raw.assign(their_iv=pd.read_csv(layouts / name)[column].to_numpy())
+    ours = vs.clean(raw).quotes.query("0.95 < moneyness < 1.05")
+    both = ours.merge(theirs, on=["date", "expiry", "strike", "option_type", "bid", "ask"])
+    assert both["their_iv"].count() > 100
+    assert (both["iv"] - both["their_iv"]).abs().median() < 0.01
 
 
 def test_snapshots_keep_their_times(layouts):

@@ -156,7 +156,7 @@ class Cells:
                 name, values = self.reading.column_name(field), self.raw(field).take(positions)
                 reasons = [f"{name}: {excerpt(v)} {reason}" for v in as_text(values).to_pylist()]
             lines = self._chunk.lines[positions].tolist()
-            found += zip(lines, map(self._chunk.text_of, positions), reasons, strict=True)
+            found += zip(lines, map(self._chunk.text_of, positions.tolist()), reasons, strict=True)
         rows_found = [
             {"line": line, "text": text[:_TEXT_KEPT], "reason": reason}
             for line, text, reason in sorted(found)

@@ -1,4 +1,4 @@
-"""Checks of a file's options as a whole: their number, dates and scale of strikes."""
+"""Checks of a table as a whole, which no single row can fail."""
 
 import zlib
 
@@ -8,12 +8,14 @@ import pyarrow as pa
 from volsurf_assets.ingest import limits
 from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
+from volsurf_assets.ingest.fields import key
 from volsurf_assets.ingest.reading import Reading
 from volsurf_core.arrays import Floats
 
 _FAR = 8.0
 """A chain has a strike within this factor of its spot, even after a crash."""
 _PARITY_ROWS = 5000
+_FAULTS_SEARCHED = 1000
 _BUCKET_BITS = 20
 
 
@@ -56,6 +58,23 @@ def _mix(keys: np.ndarray, values: np.ndarray | np.uint64) -> np.ndarray:
     return ((keys >> np.uint64(32)) ^ keys ^ values) * np.uint64(0x9E3779B97F4A7C15)
 
 
+def check_one_table(unreadable: pa.Table, reading: Reading) -> None:
+    """Refuse a second header, unless it merely repeats the first, as in files joined end to end."""
+    header = [name for name in map(key, reading.sheet.header) if name]
+    has_title_facts = reading.constants.keys() != reading.layout.constants.keys()
+    for row in unreadable[:_FAULTS_SEARCHED].to_pylist():
+        names = [
+            name for name in map(key, row["text"].split(reading.sheet.delimiter or ",")) if name
+        ]
+        # The text of a long row is cut, perhaps within its last name.
+        is_repeat = names[:-1] == header[: len(names) - 1] and not has_title_facts
+        if len(set(names) & set(header)) >= 3 and not is_repeat:
+            raise UnreadableFile(
+                f"a second table starts on line {row['line']}, with a title or columns of its own; "
+                "save each table as a file"
+            )
+
+
 def note_expired(rows: pa.Table, reading: Reading) -> None:
     """Point out dates that cannot both be right."""
     dates, expiries = rows["date"].to_numpy(), rows["expiry"].to_numpy()
@@ -63,6 +82,16 @@ def note_expired(rows: pa.Table, reading: Reading) -> None:
         reading.note(
             f"most options expire before they are quoted, such as {expiries[expired[0]]} before "
             f"{dates[expired[0]]}; check the dates"
+        )
+
+
+def note_one_sided(rows: pa.Table, reading: Reading) -> None:
+    """Point out quotes that give no forward by themselves."""
+    has_spot = rows["spot"].null_count < len(rows)
+    if reading.is_one_chunk and not has_spot and len(rows["option_type"].unique()) == 1:
+        reading.note(
+            "there is one type of option and no spot, so no forward follows from this file alone; "
+            "pass --spot, or ingest closes or the other type too"
         )
 
 
@@ -129,4 +158,4 @@ def _against_parity(rows: pa.Table) -> str | None:
 
 
 def _same(keys: list[np.ndarray], these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    return np.all([key[these] == key[those] for key in keys], axis=0)
+    return np.all([each[these] == each[those] for each in keys], axis=0)

@@ -10,7 +10,13 @@ import pyarrow as pa
 
 from volsurf_assets.ingest.batch import SCHEMAS, Batch
 from volsurf_assets.ingest.cells import Cells
-from volsurf_assets.ingest.checks import RowCounter, check_strikes, note_expired
+from volsurf_assets.ingest.checks import (
+    RowCounter,
+    check_one_table,
+    check_strikes,
+    note_expired,
+    note_one_sided,
+)
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.formats.columnar import frame_sheet
 from volsurf_assets.ingest.formats.containers import UNPACKING_ERRORS, sheets_in, source_of
@@ -84,7 +90,9 @@ def _batches(reading: Reading, label: str, counter: RowCounter) -> Iterator[Batc
             if n_rows == 0:
                 check_strikes(rows, reading)
                 note_expired(rows, reading)
+                note_one_sided(rows, reading)
         unreadable = cells.unreadable()
+        check_one_table(unreadable, reading)
         first_fault = first_fault or next(iter(unreadable[:1].to_pylist()), None)
         n_rows, n_faults = n_rows + len(rows), n_faults + len(unreadable)
         if n_rows == 0 and n_faults > _FAULTS_BEFORE_GIVING_UP:

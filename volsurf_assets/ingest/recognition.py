@@ -214,13 +214,14 @@ class _Header:
 
     def _check_complete(self, kind: Kind, fields: set[str]) -> None:
         plain = {field.removeprefix("call_").removeprefix("put_") for field in fields}
-        needs = {
+        by_kind: dict[Kind, list[tuple[str, ...]]] = {
             "quotes": [("expiry", "contract"), ("strike", "contract")],
             "trades": [("expiry", "contract"), ("strike", "contract"), ("price", "trade_price")],
             "closes": [("date", "time"), ("close",)],
             "rates": [("tau", "days"), ("rate",)],
             "sectors": [("symbol",), ("sector",)],
-        }[kind]
+        }
+        needs = by_kind[kind]
         if kind == "trades":
             needs.append(("trade_time", "time", "date"))
         elif kind == "quotes" and plain & {"bid", "ask"}:

@@ -54,7 +54,7 @@ def rate_rows(cells: Cells) -> pa.Table:
         "date": _rate_dates(cells),
         "currency": cells.text("currency", str.upper).fill_null("USD"),
     }
-    tenors = {name: tau for name in reading.match.positions if (tau := tenor_of(name))}
+    tenors = {name: years for name in reading.match.positions if (years := tenor_of(name))}
     if tenors:
         reading.rate_unit = reading.rate_unit or _yield_unit(reading, list(tenors))
         points = [

@@ -1,5 +1,6 @@
 """Parquet files and DataFrames, whose columns already have types."""
 
+import io
 from collections.abc import Generator, Iterator, Sequence
 from functools import partial
 from typing import IO, TYPE_CHECKING
@@ -37,9 +38,9 @@ def parquet_sheet(stream: IO[bytes]) -> Sheet:
         )
     except (pa.ArrowException, OSError) as error:
         raise _damaged(error) from None
-    for group in map(file.metadata.row_group, range(file.num_row_groups)):
-        packed = sum(group.column(at).total_compressed_size for at in range(group.num_columns))
-        check_ratio(group.total_byte_size, packed)
+    # Not by column: Arrow aborts the process when asked for a damaged column's metadata.
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    check_ratio(sum(group.total_byte_size for group in groups), stream.seek(0, io.SEEK_END))
 
     def batches(names: list[str] | None, size: int) -> Iterator[pa.RecordBatch]:
         try:

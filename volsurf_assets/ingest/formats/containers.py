@@ -56,7 +56,7 @@ class Source:
 
 
 def source_of(path: Path) -> Source:
-    return Source(path.absolute(), partial(path.open, "rb"), path.stat().st_size)
+    return Source(path.absolute(), lambda: path.open("rb"), path.stat().st_size)
 
 
 def sheets_in(source: Source, names: Set[str]) -> Iterator[tuple[PurePath, Sheet]]:

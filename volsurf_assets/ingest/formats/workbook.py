@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import IO, Any
-from xml.etree.ElementTree import ParseError
 
 from volsurf_assets.ingest import limits
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
@@ -57,7 +56,7 @@ def _parsing() -> Iterator[None]:
             yield
     except UnreadableFile:
         raise
-    except (ParseError, SyntaxError, LookupError, TypeError, ValueError) as error:
+    except (SyntaxError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise UnreadableFile(f"the workbook is damaged ({error}); save it again") from None
 
 
