@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.driving import DATES, MARKET, new_home, run, volsurf, write_market
+from tests.driving import DATES, MARKET, QUICK_SETTINGS, new_home, run, volsurf, write_market
 from tests.report.reading import Report, value
 from volsurf_assets import VolsurfError, Warehouse
 from volsurf_core.surface.model import UnknownKind
@@ -70,6 +70,20 @@ def test_methods_are_ranked_only_on_the_dates_that_they_share(tmp_path):
     assert counts == {"kernel_1d": len(shared), "spline": len(shared)}
     assert "Compared on 3 of 4 dates" in report.answer
     assert "too few dates with the others: kernel_3d" in report.answer
+
+
+def test_a_summary_older_than_its_errors_is_not_shown(tmp_path):
+    home, data = new_home(tmp_path / "home"), write_market(tmp_path / "data", DATES[:1])
+    assert run(home, data, select=["cv_summary"]) == 0
+    new_home(home, QUICK_SETTINGS + "[presets.kernel_1d]\nbandwidth = 3.0\n")
+    assert run(home, select=["cv_partials"]) == 0
+    ranking = Report(home, tmp_path / "report.html").views("Ranking")[
+        "Ten folds", "Indices and stocks"
+    ]
+    errors = Warehouse(home).sql("select predicted_iv - iv from cv_errors where protocol = 'kfold'")
+    assert value(ranking["kernel_1d"]["MAE"]) == pytest.approx(
+        100 * errors.abs().mean().item(), rel=5e-3
+    )
 
 
 def test_a_surface_whose_method_is_gone_is_named_and_costs_nothing_else(

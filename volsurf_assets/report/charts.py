@@ -154,15 +154,15 @@ def row_axis(rows: Sequence[str], wrap: int = 40) -> dict[str, Any]:
     }
 
 
-def method_boxes(
-    quantiles: Mapping[str, Floats], styles: Mapping[str, Style], title: str
+def named_boxes(
+    quantiles: Mapping[str, Floats], colours: Mapping[str, str], title: str, reach: float = 1.0
 ) -> Figure:
-    """A box for each method, in a row that bears its name."""
-    limits = frame(list(quantiles.values()), n_held=len(quantiles))
+    """A box in a row for each name, in the order of `colours`. `reach` is as in `frame`."""
+    limits = frame(list(quantiles.values()), reach, n_held=len(quantiles))
     rows = {
-        name: legend_name(name, quantiles[name], limits) for name in styles if name in quantiles
+        name: legend_name(name, quantiles[name], limits) for name in colours if name in quantiles
     }
-    traces = [box(styles[name].colour, [row], [quantiles[name]]) for name, row in rows.items()]
+    traces = [box(colours[name], [row], [quantiles[name]]) for name, row in rows.items()]
     x, y = axis(title, range=limits), row_axis(list(rows.values()))
     medians = [quantiles[name][2] for name in rows]
     pointers = [
@@ -170,7 +170,8 @@ def method_boxes(
         for row, median in enumerate(medians)
         if limits and not limits[0] <= median <= limits[1]
     ]
-    return figure(traces, x, y, height=rows_height(len(rows)), annotations=pointers)
+    height = 90 + max(20 * len(rows), min(36 * len(rows), 200))
+    return figure(traces, x, y, height=height, annotations=pointers)
 
 
 def _pointer(row: int, median: float, is_right: bool) -> dict[str, Any]:
@@ -184,10 +185,6 @@ def _pointer(row: int, median: float, is_right: bool) -> dict[str, Any]:
         "font": {"size": 11},
         "bgcolor": "white",
     }
-
-
-def rows_height(n_rows: int) -> int:
-    return 90 + max(22 * n_rows, min(36 * n_rows, 200))
 
 
 def stacked(

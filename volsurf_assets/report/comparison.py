@@ -105,11 +105,8 @@ def compare_errors(scope: Scope) -> Errors:
         for date in overlap.dates
     )
     scope.connection.register("compared", compared)
-    rows = scope.query("stored_errors")
-    counts = rows[(rows["dimension"] == "all") & (rows["asset_class"] == "all")]
-    wanted = coverage.reset_index().merge(compared).groupby(["protocol", "method"])["n"].sum()
     # Merging the histograms of every date is slow, so the stored summary serves where it can.
-    if scope.chosen or counts.set_index(["protocol", "method"])["n"].to_dict() != wanted.to_dict():
+    if (rows := scope.query("stored_errors")).empty:
         rows = _merged_errors(scope)
     scored = set(rows["protocol"])
     return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})

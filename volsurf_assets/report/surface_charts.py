@@ -23,9 +23,10 @@ from volsurf_core.surface.surface import Surface
 _N_POINTS = 101
 _MAX_VOLATILITY = 20.0  # A wilder fit gives no scale for the strikes.
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
+_DENSE = 80  # More quotes than this get thinner marks.
 _BAR = "#ccd3db"
 _VOLATILITY = "Implied volatility (% a year)"
-_DAY_TICKS = (1, 7, 30, 91, 365, 1825)
+_DAY_TICKS = (1, 3, 7, 14, 30, 91, 365, 1095)
 _WIRE = {"show": True, "color": "white", "width": 1, "highlight": False}
 
 
@@ -46,7 +47,11 @@ class SurfaceCharts:
         vols = {name: 100 * each.iv(strike, tau) for name, each in self.surfaces.items()}
         market, limits = [], frame(list(vols.values()), reach=0.3)
         if quotes is not None:
-            rings = {"color": INK, "size": 6, "symbol": "circle-open", "opacity": 0.55}
+            rings = {
+                "color": GREY,
+                "size": 4 if len(quotes) > _DENSE else 7,
+                "symbol": "circle-open",
+            }
             market = [_spreads(quotes, 100 * quotes.iv) | {"name": "market", "marker": rings}]
             # A few wide quotes may run off the axis, but no middle does.
             sides = np.r_[quotes.iv_bid, quotes.iv_ask, quotes.iv]
@@ -203,7 +208,8 @@ def _spreads(quotes: Chain, middles: Floats) -> Trace:
         "x": numbers(quotes.strike, 6),
         "y": numbers(middles),
         "marker": {"color": _BAR, "size": 1},
-        "error_y": bars | {"color": _BAR, "thickness": 2 if len(quotes) > 80 else 4, "width": 0},
+        "error_y": bars
+        | {"color": _BAR, "thickness": 2 if len(quotes) > _DENSE else 4, "width": 0},
         "zorder": -100,
     }
 

@@ -111,7 +111,8 @@ def _gap_sentence(gaps: pd.DataFrame, reference: str) -> str:
         by = _named_ends(100 * gaps["volatility"]), _named_ends(gaps["skewness"])
     return (
         f"Using {rival} in place of {reference} typically moves {HORIZON_DAYS}-day volatility "
-        f"by {by[0]} vol points, and skewness by {by[1]}."
+        f"by {by[0]} vol points, and skewness by {by[1]}. Moments also depend on the far wings, "
+        "which no held-out quote tests."
     )
 
 

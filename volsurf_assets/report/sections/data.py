@@ -8,7 +8,7 @@ from volsurf_assets.report.charts import Figure, axis, figure, label, numbers
 from volsurf_assets.report.page import Block, Card, Section, Table
 from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.style import GREY, INK, PALE, Style
-from volsurf_assets.report.wording import counted, listed, percent
+from volsurf_assets.report.wording import counted, listed, percent, points
 
 _CLEAN = "clean"
 _SHORTEST_DAYS = 30
@@ -57,7 +57,10 @@ def _bars_by_date(outcomes: pd.DataFrame) -> Figure:
         {"type": "bar", "name": name, "x": dates, "y": n.tolist(), "marker": {"color": colour}}
         for name, n, colour in parts
     ]
-    x, y = charts.date_axis(outcomes.index), axis("Quotes", tickformat=",")
+    # On a calendar, the bars of a few scattered dates would be too thin to see.
+    is_sparse = (outcomes.index[-1] - outcomes.index[0]).days > 4 * len(dates)
+    x = {"type": "category", "nticks": 4} if is_sparse else charts.date_axis(outcomes.index)
+    y = axis("Quotes", tickformat=",")
     return figure(traces, x, y, barmode="stack", bargap=0.2 if len(dates) < 100 else 0)
 
 
@@ -83,19 +86,28 @@ def _rates_card(scope: Scope) -> Card:
     has_menu = rates["currency"].nunique() > 1
     card = Card("Rates curve", caption, "the table `rates`", ["Currency"] * has_menu)
     for currency, curves in rates.groupby("currency"):
-        latest_first = reversed(list(curves.groupby("date")))
-        traces = [
-            {"type": "scatter", "mode": "lines+markers", "name": str(date)}
-            | {"x": numbers(curve["tau"]), "y": numbers(100 * curve["rate"])}
-            | {"line": style.line, "marker": {"size": 4}}
-            for (date, curve), style in zip(latest_first, _CURVE_STYLES, strict=False)
-        ]
-        # At least half a point tall, so that the noise in a level curve does not look like shape.
-        percents = 100 * curves["rate"].to_numpy()
-        limits = charts.padded(np.r_[percents, percents.mean() + np.array([-0.25, 0.25])])
-        y = axis(f"{label(currency)} zero rate (% a year, continuous)", range=limits)
-        card.add(figure(traces, axis("Maturity (years)"), y), *[currency] * has_menu)
+        card.add(_curves(currency, curves), *[currency] * has_menu)
     return card
+
+
+def _curves(currency: str, curves: pd.DataFrame) -> Figure | Table:
+    """A line for each date; or a table, if each has one rate for all maturities."""
+    title = "zero rate (% a year, continuous)"
+    if curves["date"].is_unique:
+        rows = [[str(row.date), points(row.rate)] for row in curves.itertuples()]
+        return Table(["Date", f"Flat {currency} {title}"], rows)
+    latest_first = reversed(list(curves.groupby("date")))
+    traces = [
+        charts.curve(str(date), style, numbers(curve["tau"]), 100 * curve["rate"], "lines+markers")
+        | {"meta": None}
+        for (date, curve), style in zip(latest_first, _CURVE_STYLES, strict=False)
+    ]
+    # At least half a point tall, so that the noise in a level curve does not look like shape.
+    percents = 100 * curves["rate"].to_numpy()
+    limits = charts.padded(np.r_[percents, percents.mean() + np.array([-0.25, 0.25])])
+    return figure(
+        traces, axis("Maturity (years)"), axis(f"{label(currency)} {title}", range=limits)
+    )
 
 
 def _yields_card(scope: Scope) -> Card:
@@ -106,8 +118,7 @@ def _yields_card(scope: Scope) -> Card:
         f"a spot price or a close, and an expiry {_SHORTEST_DAYS} days away or more",
     )
     yields = scope.query("dividend_yields", sample=scope.sample, shortest=_SHORTEST_DAYS / 365)
-    if n := len(yields):
-        boxes = charts.box(GREY, yields["symbol"], 100 * np.stack(yields["quantiles"]))
-        x, y = axis("Dividend yield (% a year)"), charts.row_axis(yields["symbol"])
-        card.add(figure([boxes], x, y, height=min(charts.rows_height(n), charts.HEIGHT + 40)))
+    if quantiles := {row.symbol: 100 * row.quantiles for row in yields.itertuples()}:
+        colours = dict.fromkeys(quantiles, GREY)
+        card.add(charts.named_boxes(quantiles, colours, "Dividend yield (% a year)", reach=5))
     return card

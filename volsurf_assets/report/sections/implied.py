@@ -58,11 +58,12 @@ def implied_section(scope: Scope, moments: Overlap) -> Section:
 def _moment_boxes(scope: Scope, moments: Overlap) -> Block:
     needs = f"{NEEDS_MOMENTS}, on {_FEWEST_IN_BOX} symbol-days"
     cards = {name: Card(name.capitalize(), "", needs, ["Symbols"]) for name in _MOMENTS}
+    colours = {method: style.colour for method, style in scope.styles.items()}
     quantiles = scope.query("moment_quantiles").set_index("method")
     for asset_class, rows in quantiles[quantiles["n"] >= _FEWEST_IN_BOX].groupby("asset_class"):
         choice = f"{ASSET_CLASSES[asset_class]} · {counted(rows['n'].iloc[0], 'symbol-day')}"
         for name, (scale, title) in _MOMENTS.items():
-            boxes = charts.method_boxes((scale * rows[name]).to_dict(), scope.styles, title)
+            boxes = charts.named_boxes((scale * rows[name]).to_dict(), colours, title)
             cards[name].add(boxes, choice)
     note = (
         "Risk-neutral, over the symbols and dates that all methods have. "

@@ -15,7 +15,7 @@ const GLYPHS = {
   circle: "●", diamond: "◆", square: "■", "triangle-up": "▲", x: "✕", "triangle-down": "▼",
   "circle-open": "○",
 };
-const SCENE_WIDTH = 520; // In a narrower card, the camera steps back.
+const SCENE_WIDTH = 580; // In a narrower card, the camera steps back.
 
 const nearScreen = new Set();
 const stale = new Set(document.querySelectorAll(".card"));
