@@ -103,6 +103,7 @@ def run(
 def ingest(
     paths: Annotated[list[Path], Argument(help="Files and folders.")],
     home: HomeOption = None,
+    workers: Workers = None,
     symbol: Symbol = None,
     date: Date = None,
     spot: Spot = None,
@@ -114,7 +115,7 @@ def ingest(
     from volsurf_assets.cli.run import Request, carry_out
 
     hints = _hints(symbol, date, spot, date_order, rate_unit)
-    request = Request(paths, hints, select=[asset.name for asset in INGEST_ASSETS])
+    request = Request(paths, hints, select=[asset.name for asset in INGEST_ASSETS], workers=workers)
     raise typer.Exit(carry_out(Home.open(home, create=True), request))
 
 

@@ -10,7 +10,7 @@ from rich import progress as bars
 
 from volsurf_assets.assets import ASSETS, REPORT_ASSET, SOURCE_ASSET, SURFACE_ASSET, with_upstream
 from volsurf_assets.cli.status import left_behind, problems
-from volsurf_assets.cli.terminal import messages, say
+from volsurf_assets.cli.terminal import counted, messages, say
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import find_files
@@ -99,9 +99,9 @@ def carry_out(home: Home, request: Request) -> int:
     if not (dates or before or files or n_failed):
         say(f"There is no data yet: name a file, or drop one in {home.inbox}")
     done = (
-        f"Computed {progress.n_computed:,} results" if progress.n_computed else "Nothing to compute"
+        f"Computed {counted(n, 'result')}" if (n := progress.n_computed) else "Nothing to compute"
     )
-    say(f"{done} for {len(dates):,} dates, in {time.monotonic() - started:.1f} s.")
+    say(f"{done} for {counted(len(dates), 'date')}, in {time.monotonic() - started:.1f} s.")
     return 1 if n_failed else 0
 
 
@@ -150,13 +150,17 @@ def _report_files(session: Session, before: Mapping[str, Source], files: Sequenc
     names = dict.fromkeys(source_name(session.home, path) for path in files)
     offered = [after[name] for name in names if name in after]
     new = [s for s in offered if s.status == "ok" and s != before.get(s.source)]
+    if new:
+        say(f"Read {counted(sum(s.n_rows for s in new), 'row')} from {counted(len(new), 'file')}.")
     notes = [source.message for source in new if source.message]
     for note in notes[:_NOTES_SHOWN]:
         say(note)
     if len(notes) > _NOTES_SHOWN:
         say(f"The table source_files has such notes on {len(notes) - _NOTES_SHOWN:,} more files.")
     if n_unreadable := sum(source.n_unreadable for source in new):
-        log.warning(f"{n_unreadable:,} rows could not be read; see the table unreadable_rows")
+        log.warning(
+            f"{counted(n_unreadable, 'row')} could not be read; see the table unreadable_rows"
+        )
     failed = [source for source in offered if source.status == "failed"]
     for source in failed:
         say(f"error: {source.message}", "red")

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterator, Sequence
 
 from volsurf_assets.assets import ASSETS
-from volsurf_assets.cli.terminal import show, show_table
+from volsurf_assets.cli.terminal import counted, show, show_table
 from volsurf_assets.home import Home
 from volsurf_assets.pipeline.asset import Asset
 from volsurf_assets.pipeline.inputs import Holdings
@@ -22,7 +22,7 @@ def show_status(home: Home) -> None:
         dates, loaded = holdings.dates, sum(source.status == "ok" for source in sources)
         show(f"Home: {home.root}")
         span = f", {dates[0]} to {dates[-1]}" if dates else ""
-        show(f"Loaded: {loaded:,} files, {len(dates):,} dates{span}")
+        show(f"Loaded: {counted(loaded, 'file')}, {counted(len(dates), 'date')}{span}")
         show(f"Methods: {', '.join(settings.methods)}\n")
         stale = stale_dates(holdings, settings, ASSETS, settings.methods, dates)
         show_table(["table", "rows", "state"], _table_states(manifest, stale))
@@ -30,7 +30,9 @@ def show_status(home: Home) -> None:
             f"{s.source} was not read: {s.message}" for s in sources if s.status == "failed"
         ]
         if n_unreadable := sum(source.n_unreadable for source in sources):
-            warnings.append(f"{n_unreadable:,} rows were not read; see the table unreadable_rows")
+            warnings.append(
+                f"{counted(n_unreadable, 'row')} could not be read; see unreadable_rows"
+            )
         warnings += [
             *problems(manifest, ASSETS, settings.methods),
             *left_behind(holdings, settings),
@@ -54,7 +56,7 @@ def _table_states(manifest: Manifest, stale: dict[str, set[str]]) -> Iterator[tu
         writers = [asset for asset in ASSETS if table in asset.writes]
         dates = set().union(*(stale.get(asset.name, ()) for asset in writers))
         if dates:
-            state = f"stale on {len(dates):,} dates" if table.daily else "stale"
+            state = f"stale on {counted(len(dates), 'date')}" if table.daily else "stale"
         elif table == writers[0].writes[0] and not counts.get(table.name):
             state = f"empty: needs {writers[0].needs}"
         else:
@@ -87,7 +89,7 @@ def left_behind(holdings: Holdings, settings: Settings) -> Iterator[str]:
             stale.update(*stale_dates(holdings, settings, [asset], [method], stored).values())
         if stale:
             yield (
-                f"results of {method} are stale on {len(stale):,} dates; "
+                f"results of {method} are stale on {counted(len(stale), 'date')}; "
                 f"`volsurf run --method {method}` mends them, and {cure}"
             )
 

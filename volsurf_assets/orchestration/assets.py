@@ -114,12 +114,14 @@ def _add_metadata(
     figures = figures_by_date(session.manifest, tables, methods)
     total = sum(entry["rows"] for entry in figures.values())
     stored = session.manifest.results(tables[0].name, methods[0])
+    # An asset's page shows whichever date Dagster recorded last, so all carry the same preview.
+    shared: dict[str, Any] = {"dagster/row_count": total}
+    if paths := [path for date in dates if (path := stored[date].path)]:
+        shared["preview"] = preview(session.home, tables[0], paths[-1])
     for date in dates:
-        entry: dict[str, Any] = {"dagster/row_count": total, **figures[date]}
+        entry = shared | figures[date]
         if not entry["rows"]:
             entry["note"] = f"No rows: this needs {needs}."
-        elif date == dates[-1] and (path := stored[date].path):
-            entry["preview"] = preview(session.home, tables[0], path)
         context.add_asset_metadata(entry, partition_key=date or None)
 
 
