@@ -7,7 +7,7 @@ import numpy as np
 from volsurf_core.arrays import Floats
 from volsurf_core.methods.arbfree.observations import Observations
 from volsurf_core.methods.arbfree.smoothing import ROUGHNESS, Smiles
-from volsurf_core.methods.arbfree.spline import SIZE, penalty
+from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, penalty, u_at
 
 _TIE = 6.0
 _LEAST_GAP = 0.045  # in log maturity
@@ -15,6 +15,11 @@ _LEAST_GAP = 0.045  # in log maturity
 _UNLIKE = 0.15  # a root mean square difference of shape, in log variance
 _JUMP_SHARE = 0.1  # how much a difference of level counts beside one of shape
 _LEAST_SAY = 1e-3
+
+_TAIL_TENSION = 10.0
+_REMOTE = (-4.0, 2.0)  # in log-moneyness
+_BEYOND = 1.5  # times the outermost quote's log-moneyness
+_BETWEEN_COEFFICIENTS = np.sinh(u_at(np.clip(np.arange(SIZE - 1) - 0.5, 0.5, INTERVALS - 0.5)))
 
 # Jumps fatten the tails of short expiries, so smiles are less alike far from the money.
 _SHAPE = penalty(order=1, weight=lambda u: 1 / np.hypot(1, u))
@@ -44,9 +49,26 @@ def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
     band[:-1, :, :4] += ties * _SHAPE
     band[1:, :, :4] += ties * _SHAPE
     band[:-1, :, SIZE - 3 : SIZE + 4] = ties * _SHAPE_ACROSS
+    tension = _tail_tension(quotes)
+    band[:, :-1, 0] += tension
+    band[:, 1:, 0] += tension
+    band[:, :-1, 1] -= tension
     loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE))
     quotes.rows.add_to(*loss, say[quotes.expiry] * smiles.weight, quotes.log_variance)
     return loss
+
+
+def _tail_tension(quotes: Observations) -> Floats:
+    """The weight of the squared step from each coefficient to the next.
+
+    It is zero but for strikes that are both remote and well beyond the quotes. There it levels the
+    smile off, as its trend could put mass at prices too small or large for any integral to reach.
+    """
+    k = quotes.scale[:, None] * _BETWEEN_COEFFICIENTS
+    lowest, highest = quotes.log_moneyness[[quotes.bounds[:-1], quotes.bounds[1:] - 1], None]
+    low, high = np.minimum(_BEYOND * lowest, _REMOTE[0]), np.maximum(_BEYOND * highest, _REMOTE[1])
+    depth = np.log(np.maximum(k / np.where(k < 0, low, high), 1.0))
+    return _TAIL_TENSION * (quotes.scale[:, None] * depth) ** 2
 
 
 def _say(difference: Floats) -> Floats:

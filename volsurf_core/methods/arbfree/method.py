@@ -26,7 +26,7 @@ class ArbFree(Method):
     **Smiles.** At each expiry, y = ln w, with total variance w = σ²τ, is a cubic B-spline of 51
     coefficients in u = asinh(k / 3s), where k = ln(K/F) and s is σ√τ at the money. The knots are
     closest at the money, and one spline covers all strikes. It carries on the trend of the outer
-    quotes and levels off far beyond them, so every moment exists.
+    quotes, and levels off at remote strikes (k under −4 or over 2), so every moment exists.
 
     **Loss.** All expiries are fitted at once, to minimise
 

@@ -2,9 +2,9 @@
 
 This is a penalty method with damped Gauss–Newton steps (Nocedal and Wright 2006, 17.1 and 10.3).
 Each round linearises the conditions that miss their margin, adds their squared shortfalls to the
-loss at a price, and solves the banded normal equations once. The price rises from round to round.
-The damping keeps the tails, where quotes say nothing, from swinging further than the linearisation
-holds. Nothing is returned that has not passed the check on the fine grid.
+loss at a price, and solves the banded normal equations once. The price rises whenever the loss has
+stopped falling. The damping keeps the tails, where quotes say nothing, from swinging further than
+the linearisation holds. Nothing is returned that has not passed the check on the fine grid.
 """
 
 import numpy as np
@@ -20,7 +20,8 @@ MAX_ROUNDS = 100
 # (points to an interval, the share of a margin that may be missed). The coarse grid does the
 # work; the fine one verifies it, and mends what slipped between the coarse points.
 _STAGES = ((3, 0.7), (12, 0.8))
-_FIRST_PRICE = 1e-3
+_FIRST_PRICE = 2e-4
+_WORTHWHILE = 3.0  # a fall of the loss, in squared standard errors
 _LEAST_DAMPING = 30.0  # times the price
 _STEP_LENGTHS = 3.0 ** -np.arange(8)
 
@@ -32,7 +33,7 @@ def solve(loss: Loss, quotes: Observations) -> Floats | None:
     for density, tolerance in _STAGES:
         grid = Grid(quotes.tau, quotes.scale, density)
         short = grid.shortfalls(search.coefficients)
-        while not (search.has_arrived and short.size.max(initial=0) < tolerance):
+        while not (search.is_settled and short.size.max(initial=0) < tolerance):
             if search.rounds == MAX_ROUNDS:
                 return None
             short = search.advance(grid, short)
@@ -45,8 +46,8 @@ class _Search:
     def __init__(self, loss: Loss, start: Floats) -> None:
         self.coefficients = start
         self.rounds = 0
-        self.has_arrived = False
-        """Whether a step has been taken in full, so that the start is forgotten."""
+        self.is_settled = False
+        """Whether the last step was taken in full, and left no more to gain."""
         self._band, self._factors = loss.band, np.empty_like(loss.band)
         self._downhill = loss.right - band_times(loss.band, start)
         self._price, self._damping = _FIRST_PRICE, 0.0
@@ -55,19 +56,22 @@ class _Search:
         """Go as far along the step as lowers the penalised loss; return the shortfalls there."""
         step = self._step(grid, short)
         bend = band_times(self._band, step)
-        went_all_the_way = False
+        is_full, gain = False, 0.0
         for length in _STEP_LENGTHS:
             trial = grid.shortfalls(self.coefficients + length * step)
-            change = length * (length * bend - 2 * self._downhill) @ step
-            if change + self._price * (trial.total - short.total) <= 1e-9:
+            fall = length * (2 * self._downhill - length * bend) @ step
+            if self._price * (trial.total - short.total) <= fall + 1e-9:
                 self.coefficients = self.coefficients + length * step
                 self._downhill -= length * bend
-                short, went_all_the_way = trial, length == 1
+                short, is_full, gain = trial, length == 1, fall
                 break
+        # The first step is undamped, so in full it reaches the least loss that there is.
+        has_stalled = gain < _WORTHWHILE or (is_full and self.rounds == 0)
+        self.is_settled = has_stalled and is_full
+        if has_stalled:
+            self._price *= 10 if is_full else 2
+        self._damping = max(self._damping * (0.5 if is_full else 4), _LEAST_DAMPING)
         self.rounds += 1
-        self.has_arrived |= went_all_the_way
-        self._price *= 10 if went_all_the_way else 2
-        self._damping = max(self._damping * (0.5 if went_all_the_way else 4), _LEAST_DAMPING)
         return short
 
     def _step(self, grid: Grid, short: Shortfalls) -> Floats:

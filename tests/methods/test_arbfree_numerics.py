@@ -1,0 +1,57 @@
+"""The compiled parts of `arbfree`, against dense algebra, SciPy and finite differences."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import BSpline
+
+from volsurf_core.methods.arbfree.banded import Rows, band_times, solve_in_place
+from volsurf_core.methods.arbfree.constraints import Grid
+from volsurf_core.methods.arbfree.spline import INTERVALS, REACH, SIZE, design, penalty
+
+
+def scipy_spline(coefficients, u):
+    position = INTERVALS * (1 + u / np.hypot(REACH, u)) / 2
+    return BSpline(np.arange(-3.0, INTERVALS + 4), coefficients, 3)(position)
+
+
+def test_banded_least_squares_equal_dense_ones():
+    rng = np.random.default_rng(0)
+    columns = rng.integers(0, 25, (200, 1)) + np.array([0, 1, 5])
+    rows, weight, target = Rows(columns, rng.normal(size=(200, 3))), *rng.uniform(1, 2, (2, 200))
+    dense = np.zeros((200, 30))
+    np.put_along_axis(dense, columns, rows.values, axis=1)
+    normal, vector = dense.T @ (weight[:, None] * dense), rng.normal(size=30)
+
+    band, right = np.zeros((30, 9)), np.zeros(30)
+    rows.add_to(band, right, weight, target)
+    assert_allclose(rows.times(vector), dense @ vector)
+    assert_allclose(band_times(band, vector), normal @ vector)
+    solve_in_place(band, right)
+    assert_allclose(right, np.linalg.solve(normal, dense.T @ (weight * target)))
+    assert np.log(band[:, 0]).sum() == pytest.approx(np.linalg.slogdet(normal)[1])
+
+
+def test_spline_equals_scipys():
+    coefficients, u = np.random.default_rng(0).normal(size=SIZE), np.linspace(-9, 9, 301)
+    rows = design(np.zeros(len(u), np.int64), 0.3 * np.sinh(u), np.array([0.3]))
+    assert_allclose(rows.times(coefficients), scipy_spline(coefficients, u), atol=1e-12)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_penalty_is_the_integral_of_a_squared_derivative(order):
+    coefficients = np.sin(np.arange(SIZE) / 3) * np.hanning(SIZE) ** 2
+    u, du = np.linspace(-30, 30, 60_001, retstep=True)
+    derivative = np.diff(scipy_spline(coefficients, u), order) / du**order
+    found = coefficients @ band_times(penalty(order), coefficients)
+    assert found == pytest.approx(derivative @ derivative * du, rel=1e-4)
+
+
+def test_gradient_of_the_conditions_equals_finite_differences():
+    rng = np.random.default_rng(0)
+    grid = Grid(np.array([0.1, 0.12, 0.5]), np.array([0.2, 0.22, 0.5]), density=2)
+    coefficients = np.repeat([-5.0, -4.9, -4.8], SIZE) + 0.1 * rng.normal(size=3 * SIZE)
+    step = 1e-7 * rng.normal(size=3 * SIZE)
+    short, moved = grid.shortfalls(coefficients), grid.shortfalls(coefficients + step)
+    assert len(short.size) > 50
+    assert_allclose(short.gradient(grid.scale).times(step), short.size - moved.size, rtol=1e-3)
