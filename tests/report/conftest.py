@@ -70,17 +70,18 @@ def browser():
 def open_page(browser):
     """Opens a file. The test fails if the page logs an error or asks for anything else."""
     context, problems = browser.new_context(offline=True), []
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(60_000)
 
     def opened(path, width=1280):
-        page, address = context.new_page(), path.as_uri()
+        page = context.new_page()
         page.set_viewport_size({"width": width, "height": 900})
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on(
             "console", lambda message: message.type == "error" and problems.append(message.text)
         )
-        page.on("request", lambda request: request.url != address and problems.append(request.url))
-        page.goto(address)
+        local = (path.as_uri(), "blob:", "data:")
+        page.on("request", lambda asked: asked.url.startswith(local) or problems.append(asked.url))
+        page.goto(path.as_uri())
         return page
 
     yield opened

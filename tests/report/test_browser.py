@@ -21,7 +21,7 @@ def traces(page, title):
 
 
 def drawn_line(page):
-    return card(page, "Smile").locator(".scatterlayer path.js-line").last.get_attribute("d")
+    return card(page, "Smile").locator(".cartesianlayer path.js-line").last.get_attribute("d")
 
 
 def menu(page, name):

@@ -42,8 +42,8 @@ class SurfaceCharts:
         forward, deviation = self._scale(tau, quotes)
         if np.isnan(deviation):
             return None
-        ends = np.arcsinh(self._quoted_range(tau, quotes, deviation) / deviation)
-        strike = forward * np.exp(deviation * np.sinh(np.linspace(*padded(ends, 0.01), _N_POINTS)))
+        low, high = padded(np.arcsinh(self._quoted_range(tau, quotes, deviation) / deviation), 0.01)
+        strike = forward * np.exp(deviation * np.sinh(np.linspace(low, high, _N_POINTS)))
         vols = {name: 100 * each.iv(strike, tau) for name, each in self.surfaces.items()}
         market, limits = [], frame(list(vols.values()), reach=0.3)
         if quotes is not None:

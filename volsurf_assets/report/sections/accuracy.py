@@ -76,7 +76,7 @@ def accuracy_section(scope: Scope, errors: Errors) -> Section:
 
 def _ranking(scope: Scope, ranking: pd.DataFrame, overlap: Overlap) -> Table:
     head = ["Method", "RMSE", "MAE", "Median", "95%", "Largest", "Inside the spread"]
-    rows = [
+    rows: list[list[str | Method]] = [
         [
             Method(row.method, scope.styles.get(row.method)),
             *map(points, (row.rmse, row.mae, row.q50, row.q95, row.max_error)),

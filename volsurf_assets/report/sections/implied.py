@@ -151,7 +151,7 @@ def _variance_premium(scope: Scope, moments: Overlap, dates: list[dt.date]) -> l
         title = "Annualised variance × 100"
         series.add(charts.time_series(table[table.index.isin(dates)], scope.styles, title), symbol)
         mean = rows.groupby("method")[["implied_variance", "expected_variance", "premium"]].mean()
-        cells = [
+        cells: list[list[str | Method]] = [
             [Method(method, style), *map(points, mean.loc[method]), f"{len(table):,}"]
             for method, style in scope.styles.items()
             if method in mean.index

@@ -111,7 +111,7 @@ def _sampled_days(scope: Scope, fitted: pd.DataFrame, n_dates: int) -> Iterator[
     }
     for turn in range(n_dates):
         due = {s: dates[s][turn] for s in scope.sample if turn < len(dates.get(s, []))}
-        days = {}
+        days: dict[str, _Day] = {}
         for date in set(due.values()):
             days |= _read_days(scope, date, [symbol for symbol in due if due[symbol] == date])
         yield from (days[symbol] for symbol in due if symbol in days)
