@@ -127,7 +127,8 @@ class Ranking:
 
 PRICED = "sum(n - n_failed)"
 PRICE_RMSE = f"sqrt(sum(sum_squared_price_error) / {PRICED})"
-KERNELS_2023 = ("kernel_1d", "kernel_3d", "spline")
+# The paper reports by bucket. Pooled, its spline comes last through a few wild extrapolations.
+SMOOTHERS_2023 = ("kernel_1d", "kernel_3d", "spline")
 FACTOR_MODELS = ("five_factor", "heston", "chalamandaris_tsekrekos", "goncalves_guidolin")
 
 RANKINGS = (
@@ -141,13 +142,13 @@ RANKINGS = (
         "Ulrich and others 2023, table 2",
         "Index `loo` RMSE",
         cross_validated("loo", "index"),
-        KERNELS_2023,
+        SMOOTHERS_2023,
     ),
     Ranking(
         "Ulrich and others 2023, table 3",
         "Stock `loo` RMSE",
         cross_validated("loo", "stock"),
-        KERNELS_2023,
+        SMOOTHERS_2023,
     ),
     Ranking(
         "François and others 2022, table 2A",
