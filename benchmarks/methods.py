@@ -11,8 +11,7 @@ own inside HOME.
 import argparse
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 import volsurf_core as vs
+from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
 
 Figures = Mapping[str, float]
@@ -192,10 +192,10 @@ RANKINGS = (
 
 def run(home: Path, *arguments: str) -> float:
     """The seconds that a `volsurf run` takes; NaN if it fails, which it explains itself."""
-    command = [sys.executable, "-m", "volsurf_assets", "run", "--home", str(home), *arguments]
-    start = time.perf_counter()
-    finished = subprocess.run(command, stdout=sys.stderr, check=False)
-    return np.nan if finished.returncode else time.perf_counter() - start
+    try:
+        return volsurf("run", "--home", home, *arguments).seconds
+    except subprocess.CalledProcessError:
+        return np.nan
 
 
 def run_sample(home: Path, sample: str, arguments: Sequence[str]) -> Warehouse:
@@ -208,22 +208,18 @@ def run_sample(home: Path, sample: str, arguments: Sequence[str]) -> Warehouse:
     return Warehouse(home)
 
 
-def print_row(cells: Iterable[str]) -> None:
-    print(f"| {' | '.join(cells)} |")
-
-
 def print_methods(warehouse: Warehouse, seconds: Figures) -> None:
     """Errors are those of volatility under `kfold`; arbitrage is a share of the checks made."""
     table = warehouse.sql(ACCURACY)
     table["seconds"] = table["method"].map(seconds)
-    print_row(["Method", *(title for title, _ in COLUMNS.values())])
-    print_row(["---", *["--:"] * len(COLUMNS)])
-    for row in table.to_dict("records"):
-        cells = (
-            "" if pd.isna(row[name]) else format(row[name], style)
-            for name, (_, style) in COLUMNS.items()
-        )
-        print_row([f"`{row['method']}`", *cells])
+    cells = (
+        ["" if pd.isna(value) else format(value, style) for value in table[name]]
+        for name, (_, style) in COLUMNS.items()
+    )
+    print_table(
+        ["Method", *(title for title, _ in COLUMNS.values())],
+        zip("`" + table["method"] + "`", *cells, strict=True),
+    )
 
 
 def verdict(figures: Sequence[float]) -> str:
@@ -237,8 +233,7 @@ def verdict(figures: Sequence[float]) -> str:
 
 def print_rankings(warehouses: Mapping[str, Warehouse]) -> None:
     """Each ranking's methods in the paper's order, with the figures measured here."""
-    print_row(["Paper", "Measure", "Sample", "The paper's order, with our figures", "Holds"])
-    print_row(["---"] * 5)
+    rows = []
     for ranking in RANKINGS:
         found = ranking.figures(warehouses[ranking.sample])
         figures = {name: found.get(name, np.nan) for name in ranking.order}
@@ -247,7 +242,8 @@ def print_rankings(warehouses: Mapping[str, Warehouse]) -> None:
             for name, figure in figures.items()
         )
         holds = verdict(list(figures.values()))
-        print_row([ranking.source, ranking.measure, f"`{ranking.sample}`", listed, holds])
+        rows.append([ranking.source, ranking.measure, f"`{ranking.sample}`", listed, holds])
+    print_table(["Paper", "Measure", "Sample", "Our figures, in the paper's order", "Holds"], rows)
 
 
 def main() -> None:
