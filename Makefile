@@ -19,7 +19,9 @@ lint: .venv/dev
 docs: .venv/dev
 	$(BIN)/python -m docs.generate
 
+# oipd 2 asks for an older plotly, which its fit does not use.
 bench: .venv/bench
+	$(BIN)/python -m pip install --quiet --no-deps oipd==2.0.4
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

@@ -1,26 +1,26 @@
 -- cv_summary, from one method's cv_partials over all dates.
 -- The dates are merged first, so that the cube of buckets is taken over few rows.
-with cells as (
+-- To open each date's file once, a cell's sums travel in a bin of their own, whose error is NULL.
+with merged as materialized (
     select
         protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector, is_edge,
+        error, sum(n_in_bin) as n_in_bin,
         sum(n) as n, sum(n_failed) as n_failed, sum(sum_error) as sum_error,
         sum(sum_abs_error) as sum_abs_error, sum(sum_squared_error) as sum_squared_error,
         max(max_error) as max_error,
         sum(n_with_spread) as n_with_spread, sum(n_inside_spread) as n_inside_spread
-    from cv_partials
-    group by all
-),
-
-bins as (
-    select * exclude (n), sum(n) as n
     from (
         select
-            protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector,
-            is_edge, unnest(bin_errors) as error, unnest(bin_counts) as n
+            * exclude (bin_errors, bin_counts),
+            unnest(list_append(bin_errors, null)) as error, unnest(bin_counts) as n_in_bin
         from cv_partials
     )
     group by all
 ),
+
+cells as (from merged where error is null),
+
+bins as (from merged where error is not null),
 
 -- Each cell counts towards its own buckets and towards the totals. A NULL bucket, such as the
 -- sector of an index, counts towards the totals alone.
@@ -43,16 +43,16 @@ memberships as (
 
 distribution as (
     select
-        bucket_id, error,
-        sum(sum(bins.n)) over (partition by bucket_id order by error)
-            / sum(sum(bins.n)) over (partition by bucket_id) as share
+        bucket_id, bins.error,
+        sum(sum(bins.n_in_bin)) over (partition by bucket_id order by bins.error)
+            / sum(sum(bins.n_in_bin)) over (partition by bucket_id) as share
     from bins
     join memberships as m
         on m.protocol = bins.protocol and m.asset_class = bins.asset_class
         and m.maturity_bucket = bins.maturity_bucket and m.moneyness_bucket = bins.moneyness_bucket
         and m.volume_bucket is not distinct from bins.volume_bucket
         and m.sector is not distinct from bins.sector and m.is_edge = bins.is_edge
-    group by bucket_id, error
+    group by bucket_id, bins.error
 ),
 
 quantiles as (

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
@@ -80,7 +82,8 @@ def test_plain_dagster_dev_serves_the_assets_in_a_checkout(empty, tmp_path):
     shutil.copy(checkout / "dagster_home" / "dagster.yaml", instance)
     env = os.environ | {"DAGSTER_HOME": str(instance), "VOLSURF_HOME": str(empty)}
     command = [sys.executable, "-m", "dagster", "dev", "--host=127.0.0.1", f"--port={port}"]
-    with subprocess.Popen(command, cwd=checkout, env=env) as server:
+    in_foreground = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=checkout, env=env, preexec_fn=in_foreground) as server:
         try:
             nodes = until(lambda: ask(port, "{ assetNodes { assetKey { path } } }")["assetNodes"])
         finally:
@@ -155,7 +158,9 @@ def test_the_ui_runs_a_backfill_and_picks_up_a_dropped_file(empty, data):
     def n_dates(table):
         return scalar(empty, f"select count(distinct date) from {table}")
 
-    with subprocess.Popen([*VOLSURF, "ui", "--home", empty, "--port", str(port)]) as server:
+    as_background_job = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    command = [*VOLSURF, "ui", "--home", empty, "--port", str(port)]
+    with subprocess.Popen(command, preexec_fn=as_background_job) as server:
         try:
             backfill = ask(port, BACKFILL, params=params)["launchPartitionBackfill"]["backfillId"]
             with open_instance(Home.open(empty)) as instance:

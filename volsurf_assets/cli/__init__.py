@@ -1,6 +1,7 @@
 """The `volsurf` command. Each command imports what it needs, so that the quick ones stay quick."""
 
 import logging
+import signal
 import sqlite3
 import sys
 
@@ -13,6 +14,8 @@ from volsurf_assets.errors import VolsurfError
 
 def main() -> None:
     """A user's mistake, or a fault of the machine, gives one message and a non-zero exit."""
+    # A shell starts background jobs with SIGINT ignored, and Dagster would treat SIGTERM alike.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     logger = logging.getLogger("volsurf_assets")
     logger.addHandler(MessageHandler())
     logger.propagate = False

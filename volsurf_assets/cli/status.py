@@ -51,17 +51,17 @@ def show_status(home: Home) -> None:
 
 
 def _table_states(manifest: Manifest, stale: dict[str, set[str]]) -> Iterator[tuple[str, int, str]]:
-    counts = manifest.row_counts()
     for table in dict.fromkeys(table for asset in ASSETS for table in asset.writes):
         writers = [asset for asset in ASSETS if table in asset.writes]
         dates = set().union(*(stale.get(asset.name, ()) for asset in writers))
+        n_rows = manifest.row_count(table.name)
         if dates:
             state = f"stale on {counted(len(dates), 'date')}" if table.daily else "stale"
-        elif table == writers[0].writes[0] and not counts.get(table.name):
+        elif table == writers[0].writes[0] and not n_rows:
             state = f"empty: needs {writers[0].needs}"
         else:
             state = "fresh"
-        yield table.name, counts.get(table.name, 0), state
+        yield table.name, n_rows, state
 
 
 def problems(manifest: Manifest, assets: Sequence[Asset], methods: Sequence[str]) -> Iterator[str]:

@@ -111,9 +111,9 @@ def _add_metadata(
     dates: Sequence[str],
     needs: str,
 ) -> None:
-    figures = figures_by_date(session.manifest, tables, methods)
-    total = sum(entry["rows"] for entry in figures.values())
-    stored = session.manifest.results(tables[0].name, methods[0])
+    figures = figures_by_date(session.manifest, tables, methods, dates[0])
+    total = sum(session.manifest.row_count(tables[0].name, method) for method in methods)
+    stored = session.manifest.results(tables[0].name, methods[0], dates[0])
     # An asset's page shows whichever date Dagster recorded last, so all carry the same preview.
     shared: dict[str, Any] = {"dagster/row_count": total}
     if paths := [path for date in dates if (path := stored[date].path)]:

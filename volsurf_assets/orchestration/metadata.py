@@ -26,18 +26,18 @@ def schema_metadata(tables: Sequence[Table]) -> dict[str, Any]:
 
 
 def figures_by_date(
-    manifest: Manifest, tables: Sequence[Table], methods: Sequence[str]
+    manifest: Manifest, tables: Sequence[Table], methods: Sequence[str], first: str
 ) -> dict[str, dict[str, Any]]:
     """Row counts and metrics. They are numbers, so the UI plots them across partitions."""
     figures: dict[str, dict[str, Any]] = {}
     for method in methods:
         for table in tables:
             name = "rows" if table is tables[0] else f"{table.name} rows"
-            for date, result in manifest.results(table.name, method).items():
+            for date, result in manifest.results(table.name, method, first).items():
                 entry = figures.setdefault(date, {})
                 entry[name] = entry.get(name, 0) + result.n_rows
         suffix = f" ({method})" if len(methods) > 1 else ""
-        for date, metrics in manifest.metrics(tables[0].name, method).items():
+        for date, metrics in manifest.metrics(tables[0].name, method, first).items():
             figures[date] |= {name + suffix: value for name, value in metrics.items()}
     return figures
 

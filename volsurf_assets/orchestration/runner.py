@@ -35,14 +35,18 @@ class Runner:
     def update(self, assets: Sequence[Asset], dates: Sequence[str]) -> None:
         """Bring these assets up to date on these dates."""
         daily = [asset for asset in assets if asset.daily]
-        forced = self._session.force
-        # Computing a date can make a later one stale: its priors, or pricing ahead.
-        while stale := {a.name: set(dates) for a in daily} if forced else self._stale(daily, dates):
-            affected = [asset for asset in with_downstream(stale) if asset in daily]
-            for tags in range_tags(dates, set().union(*stale.values())):
-                self._run(PIPELINE.name, affected, tags=tags)
-            if forced:
+        forced, unchecked = self._session.force, dates
+        while unchecked:
+            stale = {a.name: set(dates) for a in daily} if forced else self._stale(daily, unchecked)
+            if not stale:
                 break
+            affected = [asset for asset in with_downstream(stale) if asset in daily]
+            wanted = set().union(*stale.values())
+            for tags in range_tags(dates, wanted):
+                self._run(PIPELINE.name, affected, tags=tags)
+            # Computing a date can make a later one stale: its priors, or pricing ahead.
+            first = min(wanted)
+            unchecked = [date for date in dates if date > first and date not in wanted]
         summaries = [asset for asset in assets if asset in SUMMARY_ASSETS]
         if summaries and (forced or self._stale(summaries, dates)):
             self._run(SUMMARIES.name, summaries)

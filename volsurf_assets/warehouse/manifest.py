@@ -109,20 +109,21 @@ class Manifest:
         with self._db:
             yield
 
-    def results(self, table: str, method: str = NO_METHOD) -> dict[str, Result]:
-        """A table's results for one method, by date."""
+    def results(self, table: str, method: str = NO_METHOD, first: str = "") -> dict[str, Result]:
+        """A table's results for one method, by date, from the date `first` on."""
         rows = self._db.execute(
             "select date, path, digest, n_rows, fingerprint from results "
-            "where table_name = ? and method = ? order by date",
-            (table, method),
+            "where table_name = ? and method = ? and date >= ? order by date",
+            (table, method, first),
         )
         return {row[0]: Result._make(row[1:]) for row in rows}
 
-    def metrics(self, table: str, method: str = NO_METHOD) -> dict[str, dict[str, float]]:
+    def metrics(self, table: str, method: str, first: str = "") -> dict[str, dict[str, float]]:
         """The figures noted with each of those results."""
         rows = self._db.execute(
-            "select date, metrics from results where table_name = ? and method = ? order by date",
-            (table, method),
+            "select date, metrics from results "
+            "where table_name = ? and method = ? and date >= ? order by date",
+            (table, method, first),
         )
         return {date: json.loads(metrics) for date, metrics in rows}
 
@@ -142,8 +143,14 @@ class Manifest:
         rows = self._db.execute("select distinct method from results order by method")
         return [method for (method,) in rows if method != NO_METHOD]
 
-    def row_counts(self) -> dict[str, int]:
-        return dict(self._db.execute("select table_name, sum(n_rows) from results group by 1"))
+    def row_count(self, table: str, method: str | None = None) -> int:
+        """The rows of a table over all dates: of one method, or else of all."""
+        [(count,)] = self._db.execute(
+            "select total(n_rows) from results "
+            "where table_name = ? and method = coalesce(?, method)",
+            (table, method),
+        )
+        return int(count)
 
     def paths_by_table(self) -> dict[str, list[str]]:
         """The current files of every table, in the order of dates."""

@@ -34,6 +34,9 @@ class CleaningSettings:
     """Of the mid, in the currency of the quotes."""
     max_relative_spread: float | None = None
     """Ask minus bid, over the mid."""
+    max_iv: float | None = None
+    """The highest implied volatility, an annualised decimal. Contracts that a feed still lists
+    from before a split show up as volatilities of 3 and more."""
     min_volume: float = 0.0
     """Contracts traded that day. An unknown volume counts as zero."""
     min_open_interest: float = 0.0
@@ -49,8 +52,9 @@ class CleaningSettings:
                 raise ValueError(f"{name} cannot be negative, but is {getattr(self, name)}")
         if self.max_days is not None and not self.max_days >= self.min_days:
             raise ValueError(f"max_days ({self.max_days}) is under min_days ({self.min_days})")
-        if self.max_relative_spread is not None and not self.max_relative_spread > 0:
-            raise ValueError(f"max_relative_spread must be over 0, not {self.max_relative_spread}")
+        for name in ("max_relative_spread", "max_iv"):
+            if (limit := getattr(self, name)) is not None and not limit > 0:
+                raise ValueError(f"{name} must be over 0, not {limit}")
 
 
 def in_sample(quotes: pd.DataFrame, settings: CleaningSettings) -> Bools:
@@ -69,6 +73,8 @@ def in_sample(quotes: pd.DataFrame, settings: CleaningSettings) -> Bools:
         keep &= days <= settings.max_days
     if settings.max_relative_spread is not None:
         keep &= spread <= settings.max_relative_spread * mid
+    if settings.max_iv is not None:
+        keep &= numbers(quotes, "iv") <= settings.max_iv
 
     if settings.sample == "francois_2022":
         keep &= is_otm & (days >= 6) & (mid >= _THREE_EIGHTHS) & (spread <= 1.75 * mid)
