@@ -110,6 +110,21 @@ def test_expiry_of_nonsense_leaves_the_others_alone(kind, tau):
     assert_allclose(surface.iv(others.strike, others.tau), expected, atol=0.001, rtol=0)
 
 
+@pytest.mark.parametrize("spoil", [lambda price: 3 * price, lambda price: 0 * price + 5])
+@pytest.mark.parametrize("position", [0, 5, -1])
+def test_expiry_of_nonsense_prices_leaves_the_others_alone(spoil, position):
+    market = SimulatedMarket(n_dates=1, n_stocks=0)
+    raw = market.quotes(market.dates[0])
+    quotes, expiry = vs.clean(raw).quotes, np.unique(raw.expiry)[position]
+    is_bad = raw.expiry == expiry
+    raw.loc[is_bad, ["bid", "ask"]] = np.outer(spoil(raw.ask[is_bad]), [0.96, 1])
+    others = quotes[(quotes.expiry != expiry) & quotes.is_otm]
+    found, expected = (
+        vs.fit(each).iv(others.strike, others.tau) for each in (vs.clean(raw).quotes, quotes)
+    )
+    assert_allclose(found, expected, atol=0.001, rtol=0)
+
+
 def test_failed_solver_falls_back_to_a_skewed_surface_that_can_be_stored(monkeypatch):
     monkeypatch.setattr(solver, "MAX_ROUNDS", 0)
     surface = vs.Surface.from_state(*vs.fit(QUOTES).to_state())

@@ -105,6 +105,20 @@ def test_awkward_chains_give_no_arbitrage(seed):
     assert worst_arbitrage(vs.fit(awkward_quotes(seed))) < TOLERANCE
 
 
+@pytest.mark.parametrize("level", [0.02, 0.2, 3.0])
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+def test_extreme_levels_and_twin_expiries_need_no_fallback(level, noise):
+    taus = np.array([10 * MINUTE, 1 / 365, 0.1, 0.1 + MORNING_TO_CLOSE, 0.5, 0.5 + MINUTE, 2.0])
+    ratio = level / 0.22
+    quotes = make_quotes(taus=taus, strikes=20, noise=noise)
+    strike = quotes.forward * (quotes.strike / quotes.forward) ** ratio
+    quotes = priced(quotes.assign(strike=strike, iv=ratio * quotes.iv))
+    surface = vs.fit(quotes)
+    assert surface.status == "ok"
+    assert worst_arbitrage(surface) < TOLERANCE
+    assert np.abs(surface.iv(quotes.strike, quotes.tau) / quotes.iv - 1).median() < 3 * noise
+
+
 def test_the_check_finds_the_kernels_arbitrage():
     quotes = make_quotes(strikes=40, noise=0.02)
     assert worst_arbitrage(vs.fit(quotes, "kernel_1d")) > 1000 * TOLERANCE

@@ -32,6 +32,8 @@ class Loss(NamedTuple):
 
     band: Floats
     right: Floats
+    say: Floats
+    """The factor on each expiry's terms."""
 
 
 def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
@@ -53,8 +55,9 @@ def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
     band[:, :-1, 0] += tension
     band[:, 1:, 0] += tension
     band[:, :-1, 1] -= tension
-    loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE))
-    quotes.rows.add_to(*loss, say[quotes.expiry] * smiles.weight, quotes.log_variance)
+    loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE), say)
+    weight = say[quotes.expiry] * smiles.weight
+    quotes.rows.add_to(loss.band, loss.right, weight, quotes.log_variance)
     return loss
 
 

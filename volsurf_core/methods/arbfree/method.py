@@ -1,13 +1,16 @@
 """The default method."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.arbfree.loss import joint_loss
 from volsurf_core.methods.arbfree.model import VarianceSplines
 from volsurf_core.methods.arbfree.observations import Observations
-from volsurf_core.methods.arbfree.screening import nonsense_expiries, overpriced_quotes
+from volsurf_core.methods.arbfree.screening import (
+    nonsense_expiries,
+    overpriced_quotes,
+    overruled_expiries,
+)
 from volsurf_core.methods.arbfree.smoothing import separate_smiles
 from volsurf_core.methods.arbfree.solver import solve
 from volsurf_core.methods.arbfree.spline import SIZE
@@ -45,31 +48,36 @@ class ArbFree(Method):
     the volatility at each k is constant. After the last, w grows at every k by the last
     at-the-money variance a year.
 
-    **Bad data.** Left out before the fit are bids over twice the asks of options nearer the money,
-    an expiry whose quotes scatter far more than the others', and an expiry whose variance is out of
-    order with its neighbours' by more than the spreads. The surface there comes from the rest of
-    the chain, and those quotes still count in every measure of error. Where the quotes themselves
-    hold arbitrage, as options on VIX futures or other distinct underlyings may across expiries, the
-    surface departs from them.
+    **Bad data.** Left out of the fit are bids over twice the asks of options nearer the money, and
+    any expiry whose quotes scatter far more than the others', whose variance is out of order with
+    its neighbours' by more than the spreads, or whose smile had to yield well beyond its spreads.
+    The surface there comes from the rest of the chain, and those quotes still count in every
+    measure of error. The calendar condition presumes one underlying: where each expiry has its own,
+    as with options on VIX futures, fit them one at a time if their total variance falls.
 
     **Fallback.** For a lone quote, or if the solver finds no answer, the surface is SSVI under the
     conditions of Gatheral and Jacquier. It is free of arbitrage too, and its status is `fallback`.
     """
 
-    version: ClassVar[int] = 2
-
     def fit_model(self, chain: Chain) -> Model:
         quotes = Observations.of(chain.fitted())
-        quotes = quotes.without(overpriced_quotes(quotes))
-        smiles = separate_smiles(quotes)
-        if (is_nonsense := nonsense_expiries(quotes, smiles.coefficients)).any():
-            quotes = quotes.without(is_nonsense[quotes.expiry])
-            smiles = separate_smiles(quotes)
-        is_lone = len(quotes.expiry) == 1
-        coefficients = None if is_lone else solve(joint_loss(quotes, smiles), quotes)
-        if coefficients is None:
+        return _fit(quotes.without(overpriced_quotes(quotes)))
+
+
+def _fit(quotes: Observations) -> Model:
+    """Fit, and start again without any expiries that turn out to be unsound."""
+    if len(quotes.expiry) == 1:
+        return Ssvi.fit(quotes)
+    smiles = separate_smiles(quotes)
+    is_unsound = nonsense_expiries(quotes, smiles.coefficients)
+    if not is_unsound.any():
+        loss = joint_loss(quotes, smiles)
+        if (coefficients := solve(loss, quotes)) is None:
             return Ssvi.fit(quotes)
-        return VarianceSplines(quotes.tau, quotes.scale, coefficients.reshape(-1, SIZE))
+        is_unsound = overruled_expiries(quotes, coefficients - smiles.coefficients, loss.say)
+        if not is_unsound.any():
+            return VarianceSplines(quotes.tau, quotes.scale, coefficients.reshape(-1, SIZE))
+    return _fit(quotes.without(is_unsound[quotes.expiry]))
 
 
 ARBFREE = ArbFree()

@@ -15,11 +15,14 @@ _PRICE_EXCESS = 2.0  # how many times dearer than its bound a quote must be
 
 _PROBES = (np.arange(9) + 0.5) / 9  # the quantiles of strike at which expiries are compared
 _NEIGHBOURS = 4  # on each side
-_LEAST_CLASHES = 3
+_LEAST_CLASHES = 3  # of the probes
 _CALENDAR_SLACK = 0.03  # in log variance, on top of the spreads
 
-_LEAST_SCATTER = 0.1  # in log variance
-_SCATTER_RATIO = 8.0
+_LEAST_SCATTER = 0.1  # a mean absolute residual, in log variance
+_SCATTER_RATIO = 8.0  # to that of the median expiry
+
+_LITTLE_SAY = 0.01
+_DISPLACEMENT = 0.025  # on average, in log variance
 
 
 def overpriced_quotes(quotes: Observations) -> Bools:
@@ -59,6 +62,16 @@ def nonsense_expiries(quotes: Observations, smiles: Floats) -> Bools:
     while (votes := (clash & ~is_nonsense).sum(axis=1) * ~is_nonsense).any():
         is_nonsense[np.lexsort((_oddness(quotes), votes))[-1]] = True
     return is_nonsense
+
+
+def overruled_expiries(quotes: Observations, displacement: Floats, say: Floats) -> Bools:
+    """The expiries that had little say, and that the conditions then moved out of their spreads.
+
+    `displacement` is the coefficients of the joint fit less those of the separate ones.
+    """
+    excess = np.abs(quotes.rows.times(displacement)) - quotes.half_spread
+    is_moved = quotes.total(np.maximum(excess, 0.0)) > _DISPLACEMENT * quotes.counts
+    return is_moved & (say < _LITTLE_SAY * say.max())
 
 
 def _calendar_clashes(quotes: Observations, smiles: Floats) -> Bools:
