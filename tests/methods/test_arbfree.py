@@ -10,6 +10,7 @@ from benchmarks.truth import METHODS, moment_errors
 from tests.methods.sample_quotes import flat, make_quotes, priced, skewed
 from volsurf_assets.ingest import read_file
 from volsurf_core.methods.arbfree import solver
+from volsurf_core.pricing.black import black_price
 from volsurf_core.simulation import SimulatedMarket
 
 QUOTES = make_quotes(taus=(0.1, 0.2, 0.3, 0.6, 1.2), strikes=25, noise=0.002)
@@ -73,6 +74,19 @@ def test_jump_in_volatility_at_an_earnings_date_is_kept():
         QUOTES.assign(iv=np.sqrt(QUOTES.iv**2 + (QUOTES.tau > 0.15) * 0.04 / QUOTES.tau))
     )
     assert_allclose(vs.fit(quotes).iv(quotes.strike, quotes.tau), quotes.iv, atol=0.003)
+
+
+def test_frown_of_a_two_sided_event_is_kept():
+    """The price moves 10% up or down tomorrow, so the first density has two modes."""
+    quotes = make_quotes(taus=np.array([1, 8, 15, 29, 60]) / 365, strikes=31)
+    tau, forward = quotes.tau.to_numpy(), quotes.forward.to_numpy()
+    strike = forward * np.resize(np.linspace(0.86, 1.14, 31), len(quotes))
+    price = (
+        sum(black_price(strike, tau, forward * move, 1.0, 0.4, np.True_) for move in (0.9, 1.1)) / 2
+    )
+    iv = vs.implied_vol(price, strike, tau, forward, 1.0, "C")
+    surface = vs.fit(priced(quotes.assign(strike=strike, iv=iv)))
+    assert_allclose(surface.iv(strike, tau), iv, rtol=0.01)
 
 
 def test_stray_quote_is_discounted():

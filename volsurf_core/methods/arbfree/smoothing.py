@@ -16,8 +16,8 @@ _LOG_RATIOS = np.arange(-10.5, 7.0, 1.5)  # of the weight of roughness to that o
 
 # Priors, which decide for an expiry with few quotes.
 _QUOTES_OF_USUAL_NOISE = 3.0
-_USUAL_LOG_STIFFNESS = -3.5
-_LOG_STIFFNESS_SD = 1.25
+_USUAL_LOG_STIFFNESS = -4.0
+_LOG_STIFFNESS_SD = 1.0
 
 _STUDENT_FREEDOM = 4.0
 _HARMLESS_ERROR = 0.5  # in half spreads
