@@ -188,9 +188,9 @@ def _pointer(row: int, median: float, is_right: bool) -> dict[str, Any]:
 
 
 def stacked(
-    panels: Mapping[str, Trace], x: dict[str, Any], y: dict[str, Any], row_height: int
+    panels: Mapping[str, Trace], x: dict[str, Any], y: Mapping[str, dict[str, Any]], row_height: int
 ) -> Figure:
-    """One small named chart above another, on a shared horizontal axis."""
+    """One small named chart above another, on a shared `x` axis. `y` holds each one's own."""
     n = len(panels)
     layout: dict[str, Any] = {"height": 76 + row_height * n, "annotations": []}
     traces = []
@@ -198,7 +198,11 @@ def stacked(
         suffix = str(row + 1) if row else ""
         bottom, top = (n - row - 1) / n, (n - row - 24 / row_height) / n
         traces.append(trace | {"yaxis": f"y{suffix}", "hovertemplate": f"{_XY}<extra></extra>"})
-        layout[f"yaxis{suffix}"] = y | {"domain": [bottom, top], "nticks": 3, "gridcolor": GRID}
+        layout[f"yaxis{suffix}"] = y.get(name, {}) | {
+            "domain": [bottom, top],
+            "nticks": 3,
+            "gridcolor": GRID,
+        }
         layout["xaxis"] = x | {"anchor": f"y{suffix}"}
         layout["annotations"].append(
             {"text": label(name), "xref": "paper", "yref": "paper", "x": 0, "y": top}

@@ -66,7 +66,11 @@ class SurfaceCharts:
             name: 100 * (each.iv(quotes.strike, tau) - quotes.iv)
             for name, each in self.surfaces.items()
         }
-        sizes = [np.nanquantile(np.abs(each), 0.95) for each in errors.values() if _known(each)]
+        sizes = [
+            np.quantile(np.abs(each[np.isfinite(each)]), 0.95)
+            for each in errors.values()
+            if _known(each)
+        ]
         if not sizes:
             return None
         spreads = np.nan_to_num(100 * (quotes.iv_ask - quotes.iv))

@@ -120,7 +120,7 @@ def _spanning(scope: Scope) -> Block:
             cards[statistic].add(_histograms(scope, bins, _STATISTICS[statistic][1]))
     notes = [
         f"Each stock's skewness regressed on the index's: histograms of "
-        f"{counted(n_stocks, 'stock')}. A pale bar holds all that lies beyond the axis. The "
+        f"{counted(n_stocks, 'stock')}. A pale bar holds all that lies farther out. The "
         "regressions cover each method's whole history; `--from` and `--to` do not narrow them."
     ]
     return Block(list(cards.values()), "Skewness spanning", notes)
@@ -135,8 +135,10 @@ def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
         for method, style in scope.styles.items()
         if len(rows := bins[bins["method"] == method])
     }
-    tallest = int(bins["n"].max())
-    y = axis("Stocks", range=[0, 1.05 * tallest], tickvals=[0, tallest])
+    y = {
+        method: axis("Stocks", range=[0, 1.05 * tallest], tickvals=[0, tallest])
+        for method, tallest in bins.groupby("method")["n"].max().items()
+    }
     return charts.stacked(panels, axis(title), y, row_height=84) if panels else None
 
 
