@@ -175,7 +175,7 @@ def test_the_sample_of_orosi_2012():
         ({"max_days": 95}, "days <= 95"),
         ({"min_price": 2}, "mid >= 2"),
         ({"max_relative_spread": 0.01}, "mid >= 2"),
-        ({"max_iv": 0.2}, "iv <= 0.2"),
+        ({"max_iv": 0.3}, "iv <= 0.3"),
         ({"min_volume": 10}, "volume >= 10"),
         ({"min_open_interest": 100}, "open_interest >= 100"),
     ],

@@ -23,6 +23,7 @@ from volsurf_assets.warehouse.catalogue.market import (
 )
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.market import cleaning as cleaner
+from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.market.forwards import ForwardSettings, implied_forwards
 from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.symbols import SymbolSettings, conventions
@@ -106,7 +107,14 @@ def clean_quotes(
     return cleaner.clean_quotes(raw_quotes, forwards, cleaning)
 
 
-@asset(reads=[RAW_QUOTES, SECTORS], writes=UNDERLYINGS, needs="a file of quotes")
+_COUNTED = (*CONTRACT[1:], "root", "quote_time", "volume", "asset_class")
+
+
+@asset(
+    reads=[Input(RAW_QUOTES, columns=_COUNTED), SECTORS],
+    writes=UNDERLYINGS,
+    needs="a file of quotes",
+)
 def underlyings(raw_quotes: DataFrame, sectors: DataFrame) -> DataFrame:
     """Each symbol's asset class, sector and volume bucket."""
     return describe_underlyings(raw_quotes, sectors)

@@ -12,7 +12,7 @@ from pandas import DataFrame
 from volsurf_assets.assets.surfaces import PRIORS
 from volsurf_assets.pipeline.asset import asset
 from volsurf_assets.pipeline.checks import Check, noted
-from volsurf_assets.pipeline.inputs import Surfaces, Window
+from volsurf_assets.pipeline.inputs import Input, Surfaces, Window
 from volsurf_assets.settings import ValidationSettings
 from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, CLOSES, TRADES, UNDERLYINGS
 from volsurf_assets.warehouse.catalogue.surfaces import SURFACES
@@ -31,7 +31,7 @@ from volsurf_core.surface.surface import Surface
 from volsurf_core.validation import accuracy
 from volsurf_core.validation.cross_validation import cross_validate
 from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
-from volsurf_core.validation.summary import error_partials
+from volsurf_core.validation.summary import ERROR_COLUMNS, error_partials
 
 _TOLERATED_FAILURES = 0.01
 
@@ -80,7 +80,7 @@ def cross_validation(
     return pd.concat(errors) if errors else DataFrame()
 
 
-@asset(reads=[CV_ERRORS, UNDERLYINGS], writes=CV_PARTIALS)
+@asset(reads=[Input(CV_ERRORS, columns=ERROR_COLUMNS), UNDERLYINGS], writes=CV_PARTIALS)
 def cv_partials(cv_errors: DataFrame, underlyings: DataFrame) -> DataFrame:
     """The date's errors as sums and histograms, so that no summary has to read them again."""
     return error_partials(cv_errors, underlyings)

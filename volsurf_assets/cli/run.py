@@ -10,7 +10,7 @@ from rich import progress as bars
 
 from volsurf_assets.assets import ASSETS, REPORT_ASSET, SOURCE_ASSET, SURFACE_ASSET, with_upstream
 from volsurf_assets.cli.status import left_behind, problems
-from volsurf_assets.cli.terminal import counted, messages, say
+from volsurf_assets.cli.terminal import messages, say
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import find_files
@@ -20,6 +20,7 @@ from volsurf_assets.pipeline.session import Progress, Session, open_session
 from volsurf_assets.pipeline.sources import source_name
 from volsurf_assets.settings import Settings, load_settings
 from volsurf_assets.warehouse.manifest import Source
+from volsurf_assets.wording import counted
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterator, Sequence
 
 from volsurf_assets.assets import ASSETS
-from volsurf_assets.cli.terminal import counted, show, show_table
+from volsurf_assets.cli.terminal import show, show_table
 from volsurf_assets.home import Home
 from volsurf_assets.pipeline.asset import Asset
 from volsurf_assets.pipeline.inputs import Holdings
@@ -13,6 +13,7 @@ from volsurf_assets.pipeline.plan import stale_dates
 from volsurf_assets.settings import Settings, field_descriptions, load_settings, method_summary
 from volsurf_assets.warehouse.client import Warehouse
 from volsurf_assets.warehouse.manifest import Manifest
+from volsurf_assets.wording import counted
 
 
 def show_status(home: Home) -> None:

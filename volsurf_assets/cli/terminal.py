@@ -24,10 +24,6 @@ def show(text: str = "", style: str = "") -> None:
     results.print(printable(text), style=style, soft_wrap=True)
 
 
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
 def printable(text: str) -> str:
     """Without the control characters that a terminal would act on."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from volsurf_assets.report.style import COLOURS, GRID, Style
-from volsurf_assets.report.wording import number
+from volsurf_assets.wording import number
 from volsurf_core.arrays import Floats
 
 Figure = dict[str, Any]

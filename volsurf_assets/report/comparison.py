@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from volsurf_assets.report.scope import Scope
-from volsurf_assets.report.wording import counted, listed
+from volsurf_assets.wording import counted, listed
 from volsurf_core.validation import summary
 
 PROTOCOLS = {"kfold": "Ten folds", "loo": "Leave one out"}

@@ -14,8 +14,8 @@ from duckdb import DuckDBPyConnection
 
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.report.style import Style, method_styles
-from volsurf_assets.report.wording import counted, listed
 from volsurf_assets.warehouse.views import read_sql
+from volsurf_assets.wording import counted, listed
 from volsurf_core.market.symbols import normalise_symbol
 
 MAX_SYMBOLS = 16

@@ -27,6 +27,10 @@ _ARROW_TYPES = {
     "DOUBLE[]": pa.list_(pa.float64()),
 }
 _ROW_GROUP_SIZE = 122_880  # DuckDB's own
+_REPEATING = {
+    *("tau", "spot", "forward", "discount", "strike"),
+    *("bid", "ask", "mid", "price", "volume", "open_interest"),
+}
 
 
 @cache
@@ -65,12 +69,16 @@ def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
     if not rows.num_rows:
         return StoredFile(None, "", 0)
     buffer = pa.BufferOutputStream()
+    repeats = {field.name: not _is_computed(field) for field in rows.schema}
+    # A column that is declared to have no NULL is quicker to write and to read.
+    fields = [field.with_nullable(rows[field.name].null_count > 0) for field in rows.schema]
     pq.write_table(
-        rows.combine_chunks(),
+        pa.Table.from_arrays(rows.combine_chunks().columns, schema=pa.schema(fields)),
         buffer,
-        compression="zstd",
+        compression={name: "zstd" if each else "none" for name, each in repeats.items()},
+        use_dictionary=[name for name, each in repeats.items() if each],
+        write_statistics=["date", "symbol", "method"],
         row_group_size=_ROW_GROUP_SIZE,
-        use_dictionary=[f.name for f in rows.schema if not _is_computed_number(f)],
         store_schema=False,
     )
     content = buffer.getvalue()
@@ -82,11 +90,8 @@ def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
     return StoredFile(path, hashlib.sha256(content).hexdigest()[:32], rows.num_rows)
 
 
-_REPEATING = {"tau", "spot", "forward", "discount", "strike", "bid", "ask", "volume"}
-
-
-def _is_computed_number(field: pa.Field) -> bool:
-    """Such a column seldom repeats a value, so a dictionary would only cost time."""
+def _is_computed(field: pa.Field) -> bool:
+    """Such numbers seldom repeat, so a dictionary and compression would only cost time."""
     return pa.types.is_floating(field.type) and field.name not in _REPEATING
 
 
@@ -107,7 +112,9 @@ def read(
 def _read_file(path: Path, schema: pa.Schema, filters: pc.Expression | None) -> pa.Table:
     if filters is not None:  # the dataset reader skips row groups, but is slower to start
         return pq.read_table(path, schema=schema, filters=filters, partitioning=None)
-    with pq.ParquetFile(path) as file:
+    # Text is decoded faster by way of its dictionary.
+    texts = [field.name for field in schema if field.type == pa.string()]
+    with pq.ParquetFile(path, read_dictionary=texts, pre_buffer=False) as file:
         rows = file.read(schema.names, use_threads=False)
     return rows.cast(schema)
 

@@ -13,6 +13,12 @@ HISTOGRAM_RATIO = 1.015
 _SMALLEST_ERROR, _LARGEST_ERROR = 1e-12, 1e12
 _TINY = 1e-9
 
+ERROR_COLUMNS = (
+    *("symbol", "protocol", "tau", "moneyness"),
+    *("iv", "predicted_iv", "inside_spread", "is_edge"),
+)
+"""Those of `cv_errors` that `error_partials` uses."""
+
 _CELL = ["protocol", "asset_class", "maturity_bucket", "moneyness_bucket"]
 _CELL += ["volume_bucket", "sector", "is_edge"]
 

@@ -8,8 +8,8 @@ from volsurf_assets.report.charts import Figure
 from volsurf_assets.report.comparison import PROTOCOLS, Errors, Overlap
 from volsurf_assets.report.page import Block, Card, Method, Section, Table
 from volsurf_assets.report.scope import Scope
-from volsurf_assets.report.wording import ASSET_CLASSES, UNKNOWN, percent, points
 from volsurf_assets.settings import MARKET
+from volsurf_assets.wording import ASSET_CLASSES, UNKNOWN, percent, points
 from volsurf_core.validation.summary import CENTER, LONG_DAYS, SHORT_DAYS
 
 _MENUS = ("Protocol", "Quotes")

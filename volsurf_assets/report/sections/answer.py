@@ -7,7 +7,7 @@ from volsurf_assets.report.page import Block, Card, Method, Section, Table, Tile
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.report.sections.implied import NEEDS_MOMENTS
 from volsurf_assets.report.style import COLOURS
-from volsurf_assets.report.wording import (
+from volsurf_assets.wording import (
     ASSET_CLASSES,
     UNKNOWN,
     counted,

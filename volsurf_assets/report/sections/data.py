@@ -8,7 +8,7 @@ from volsurf_assets.report.charts import Figure, axis, figure, label, numbers
 from volsurf_assets.report.page import Block, Card, Section, Table
 from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.style import GREY, INK, PALE, Style
-from volsurf_assets.report.wording import counted, listed, percent, points
+from volsurf_assets.wording import counted, listed, percent, points
 
 _CLEAN = "clean"
 _SHORTEST_DAYS = 30

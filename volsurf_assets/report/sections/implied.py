@@ -11,7 +11,7 @@ from volsurf_assets.report.comparison import HORIZON_DAYS, Overlap
 from volsurf_assets.report.page import Block, Card, Method, Section, Table
 from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.style import INK, Style
-from volsurf_assets.report.wording import ASSET_CLASSES, counted, number, points
+from volsurf_assets.wording import ASSET_CLASSES, counted, number, points
 
 NEEDS_MOMENTS = f"moments at expiries on both sides of {HORIZON_DAYS} days"
 

@@ -14,8 +14,8 @@ from volsurf_assets.report.comparison import HORIZON_DAYS
 from volsurf_assets.report.page import Block, Card, Section, figure_json
 from volsurf_assets.report.scope import Scope, evenly
 from volsurf_assets.report.surface_charts import SurfaceCharts
-from volsurf_assets.report.wording import counted, listed
 from volsurf_assets.warehouse.surfaces import decode_surface
+from volsurf_assets.wording import counted, listed
 from volsurf_core.market.chain import Chain
 
 _MAX_BYTES = 6_000_000

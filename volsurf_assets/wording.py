@@ -1,4 +1,4 @@
-"""Numbers and lists as the report's sentences print them."""
+"""Numbers and lists as messages and the report print them."""
 
 import math
 from collections.abc import Iterable
