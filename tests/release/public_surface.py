@@ -1,6 +1,7 @@
 """What users can rely on, one fact to a line. Run this module to add new lines to the snapshot."""
 
 import dataclasses
+import enum
 import inspect
 import re
 from pathlib import Path
@@ -12,7 +13,7 @@ import volsurf_assets
 import volsurf_core as vs
 from docs.generate import choices
 from volsurf_assets import Warehouse
-from volsurf_assets.cli.commands import app
+from volsurf_assets.cli import commands as cli
 from volsurf_assets.home import Home
 from volsurf_assets.orchestration.build import build_definitions
 from volsurf_assets.settings import Settings, field_descriptions
@@ -57,12 +58,14 @@ def python():
 
 
 def commands():
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(cli.app).commands.items():
         yield f"command {name}"
+        hints = get_type_hints(getattr(cli, name))
         for each in command.params:
             yield f"command {name} {each.opts[0]}" + " required" * each.required
-            for choice in getattr(each.type, "choices", ()):
-                yield f"command {name} {each.opts[0]} {choice}"
+            for kind in get_args(hints[each.name]):
+                if isinstance(kind, enum.EnumType):
+                    yield from (f"command {name} {each.opts[0]} {choice}" for choice in kind)
 
 
 def sections():

@@ -1,7 +1,7 @@
 """What a release offered keeps working, and a home that it wrote keeps opening."""
 
 import json
-import zipfile
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +25,8 @@ def test_everything_public_is_described():
 @pytest.fixture
 def old_home(tmp_path):
     """A simulated home of format 1, and what the release that wrote it read from it."""
-    with zipfile.ZipFile(Path(__file__).with_name("format_1.zip")) as archive:
-        archive.extractall(tmp_path)
+    with tarfile.open(Path(__file__).with_name("format_1.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
     return tmp_path / "home", json.loads((tmp_path / "expected.json").read_text())
 
 

@@ -1,5 +1,6 @@
 """`volsurf run` and `volsurf ingest`."""
 
+import gc
 import logging
 import time
 from collections.abc import Mapping, Sequence
@@ -78,9 +79,11 @@ def carry_out(home: Home, request: Request) -> int:
         open_session(home, settings, progress, force=request.force) as session,
         Executor(request.workers or execution.workers, address) as executor,
     ):
+        executor.warm_up()
         from volsurf_assets.orchestration.instance import open_instance
         from volsurf_assets.orchestration.runner import Runner
 
+        gc.freeze()  # spares each later collection the objects that the imports made
         before = session.manifest.sources()
         with progress.display, open_instance(home) as instance:
             runner = Runner(session, executor, instance)

@@ -1,5 +1,7 @@
 """Where tasks run: in this process, in a pool of processes, or on a Dask cluster."""
 
+import gc
+import importlib
 import multiprocessing
 import os
 import signal
@@ -21,10 +23,7 @@ _QUEUED_PER_WORKER = 16
 
 
 class Executor:
-    """Spreads tasks over `workers` processes (0 for one a core), or over a Dask cluster.
-
-    Nothing is started until there is work for it.
-    """
+    """Spreads tasks over `workers` processes (0 for one a core), or over a Dask cluster."""
 
     def __init__(self, workers: int = 0, dask_address: str | None = None) -> None:
         self._workers = workers or available_cores()
@@ -42,6 +41,12 @@ class Executor:
         if self._dask_address:
             return max(1, sum(self._client.nthreads().values()))
         return self._workers
+
+    def warm_up(self) -> None:
+        """Start two local workers now, so that they are ready when this process has work."""
+        if not self._dask_address and self._workers > 1:
+            for _ in range(2):
+                self._pool.submit(int)
 
     def map(self, function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
         """Each item's answer, in the items' order."""
@@ -110,6 +115,9 @@ def _start_worker(lifeline: Any) -> None:
             os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    importlib.import_module("volsurf_assets.assets")
+    _thread_pools()
+    gc.freeze()  # spares each later collection the objects that the imports made
 
 
 def _on_one_thread(function: Callable[[Item], Answer], item: Item) -> Answer:

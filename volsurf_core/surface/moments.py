@@ -66,6 +66,7 @@ class Moments:
     volatility: Floats
     """The square root of `variance`."""
     skewness: Floats
+    """Negative where the left tail is the longer."""
     kurtosis: Floats
     """3 for a normal distribution."""
     swap_volatility: Floats

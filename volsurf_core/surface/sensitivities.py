@@ -33,6 +33,7 @@ class Greeks:
     delta: Floats
     """Negative for puts."""
     gamma: Floats
+    """The change of delta for a unit of the quote currency."""
     vega: Floats
     """For a parallel shift of the smile by a unit of volatility."""
 
