@@ -18,11 +18,14 @@ from volsurf_assets.home import Home
 from volsurf_assets.orchestration.build import build_definitions
 from volsurf_assets.settings import Settings, field_descriptions
 from volsurf_core.market.cleaning import Cleaned
+from volsurf_core.methods.five_factor import FiveFactorModel
+from volsurf_core.methods.local_quadratic import LocalQuadratic
 from volsurf_core.surface.moments import Moments
 from volsurf_core.surface.sensitivities import Greeks
 
 SNAPSHOT = Path(__file__).with_suffix(".txt")
 RESULTS = (Cleaned, Greeks, Moments)
+IN_THE_MANUAL = (LocalQuadratic.bands, LocalQuadratic.pool_trades, FiveFactorModel.sensitivities)
 
 
 def parameters(name, function):
@@ -39,6 +42,7 @@ def parameters(name, function):
 def public_objects():
     """Every exported function and class, and the public members of those classes."""
     exported = [(n, getattr(p, n)) for p in (vs, volsurf_assets) for n in p.__all__]
+    exported += [(each.__qualname__, each) for each in IN_THE_MANUAL]
     for name, value in [*exported, *((each.__name__, each) for each in RESULTS)]:
         yield name, value
         if inspect.isclass(value) and not issubclass(value, Exception):

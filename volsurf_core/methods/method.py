@@ -24,13 +24,13 @@ class Method(ABC):
     """Raise it when a change of code changes results, so that stored ones are computed again."""
 
     @abstractmethod
-    def fit_model(self, chain: Chain) -> Model:
-        """Fit a chain that has a quote to fit. Bad data gives a `NoFit`, never an exception."""
+    def fit_model(self, chain: Chain) -> Model | None:
+        """Fit a chain that has a quote to fit; None if it has too few. Bad data never raises."""
 
     def fit(self, chain: Chain) -> Surface:
         """The surface of one symbol on one date."""
-        model = self.fit_model(chain) if chain.is_fitted.any() else TooFewQuotes()
-        surface = Surface.over(chain, model)
+        model = self.fit_model(chain) if chain.is_fitted.any() else None
+        surface = Surface.over(chain, TooFewQuotes() if model is None else model)
         return repair(surface) if self.repair else surface
 
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
