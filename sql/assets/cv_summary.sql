@@ -4,7 +4,11 @@
 with merged as materialized (
     select
         protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector, is_edge,
-        error, sum(n_in_bin) as n_in_bin,
+        dense_rank() over (
+            order by protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket,
+                sector, is_edge
+        ) as cell_id,
+        error, sum(n_in_bin)::bigint as n_in_bin,
         sum(n) as n, sum(n_failed) as n_failed, sum(sum_error) as sum_error,
         sum(sum_abs_error) as sum_abs_error, sum(sum_squared_error) as sum_squared_error,
         max(max_error) as max_error,
@@ -15,7 +19,8 @@ with merged as materialized (
             unnest(list_append(bin_errors, null)) as error, unnest(bin_counts) as n_in_bin
         from cv_partials
     )
-    group by all
+    group by protocol, asset_class, maturity_bucket, moneyness_bucket, volume_bucket, sector,
+        is_edge, error
 ),
 
 cells as (from merged where error is null),
@@ -41,18 +46,19 @@ memberships as (
         unnest(if(is_edge, ['all'], ['all', 'interior'])) as e (name)
 ),
 
+counts as (
+    select bucket_id, bins.error, sum(bins.n_in_bin)::double as n_in_bin
+    from bins
+    join memberships using (cell_id)
+    group by all
+),
+
 distribution as (
     select
-        bucket_id, bins.error,
-        sum(sum(bins.n_in_bin)) over (partition by bucket_id order by bins.error)
-            / sum(sum(bins.n_in_bin)) over (partition by bucket_id) as share
-    from bins
-    join memberships as m
-        on m.protocol = bins.protocol and m.asset_class = bins.asset_class
-        and m.maturity_bucket = bins.maturity_bucket and m.moneyness_bucket = bins.moneyness_bucket
-        and m.volume_bucket is not distinct from bins.volume_bucket
-        and m.sector is not distinct from bins.sector and m.is_edge = bins.is_edge
-    group by bucket_id, bins.error
+        bucket_id, error,
+        sum(n_in_bin) over (partition by bucket_id order by error rows unbounded preceding)
+            / sum(n_in_bin) over (partition by bucket_id) as share
+    from counts
 ),
 
 quantiles as (
