@@ -5,7 +5,7 @@ import sys
 
 BENCHMARKS = (
     *("commands", "inversion", "moments", "arbfree_fit", "strikes", "truth"),
-    *("pipeline", "ingestion", "history"),
+    *("pipeline", "ingestion", "history", "report"),
 )
 
 for name in BENCHMARKS:

@@ -3,16 +3,10 @@
 `arbfree` fits all expiries at once. oipd fits one at a time, from prices, so its time includes
 their inversion; it is timed on a sample of the expiries, and its time for a chain is scaled up from
 that. Errors are against the true volatilities of the out-of-the-money quotes of that sample.
-
-It needs oipd 2, which pins an older plotly that the fit does not use:
-`pip install --no-deps "oipd>=2"`.
 """
 
-import time
 import warnings
-from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +14,7 @@ from oipd import MarketInputs, VolCurve
 from threadpoolctl import threadpool_limits
 
 import volsurf_core as vs
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, timed
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.simulation import SimulatedMarket
 
@@ -29,18 +23,6 @@ MARKET = SimulatedMarket(
     n_dates=1, n_stocks=1, index_expiries=40, index_strikes=350, stock_expiries=8, stock_strikes=45
 )
 SAMPLED_EXPIRIES = 3
-
-T = TypeVar("T")
-
-
-def timed(function: Callable[[], T], runs: int) -> tuple[T, float]:
-    """The result, and the seconds of the quickest run."""
-    seconds = []
-    for _ in range(runs):
-        start = time.process_time()
-        result = function()
-        seconds.append(time.process_time() - start)
-    return result, min(seconds)
 
 
 def oipd_fit(smile: pd.DataFrame) -> VolCurve:
@@ -67,8 +49,8 @@ def compare(quotes: pd.DataFrame) -> list[tuple[str, ...]]:
     sample = [smiles[int(at)] for at in np.linspace(1, len(smiles) - 1, SAMPLED_EXPIRIES)]
     scored = [smile[smile["is_otm"]] for smile in sample]
 
-    surface, ours = timed(partial(vs.fit, quotes, "arbfree"), runs=6)
-    curves, theirs = timed(lambda: [oipd_fit(smile) for smile in sample], runs=1)
+    ours, surface = timed(partial(vs.fit, quotes, "arbfree"), runs=6)
+    theirs, curves = timed(lambda: [oipd_fit(smile) for smile in sample], runs=1)
     seconds = {"volsurf": ours / len(smiles), "oipd": theirs / len(sample)}
     fitted = {
         "volsurf": [surface.iv(smile["strike"], smile["tau"]) for smile in scored],

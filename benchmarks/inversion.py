@@ -5,13 +5,12 @@ that of its solver and not of its approximation.
 """
 
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, timed
 from volsurf_core.arrays import Floats
 from volsurf_core.pricing.american import american_implied_vol, american_price
 from volsurf_core.pricing.black import black_price
@@ -32,14 +31,9 @@ class Result:
 
 
 def measure(task: str, package: str, invert: Callable[[], Floats], truth: Floats) -> Result:
-    """The best of four runs, as the first may compile."""
-    seconds = []
-    for _ in range(4):
-        start = time.process_time()
-        found = invert()
-        seconds.append(time.process_time() - start)
+    seconds, found = timed(invert)
     error = np.abs(found - truth)
-    return Result(task, package, len(truth) / min(seconds), np.nanmax(error), np.isnan(error).sum())
+    return Result(task, package, len(truth) / seconds, np.nanmax(error), np.isnan(error).sum())
 
 
 def sample(size: int, deviations: float) -> tuple[Floats, Floats, Floats]:

@@ -1,13 +1,15 @@
-"""Timing whole commands, and printing what was found."""
+"""Timing functions and whole commands, and printing what was found."""
 
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import psutil
+
+Result = TypeVar("Result")
 
 
 class Usage(NamedTuple):
@@ -31,6 +33,16 @@ def volsurf(*arguments: object, env: dict[str, str] | None = None) -> Usage:
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return Usage(time.perf_counter() - start, peak)
+
+
+def timed(work: Callable[[], Result], runs: int = 4) -> tuple[float, Result]:
+    """The processor seconds of the quickest run, as the first may compile; and the result."""
+    seconds = []
+    for _ in range(runs):
+        start = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -4,14 +4,11 @@ qmoms interpolates each smile as it integrates, with only its moments switched o
 timed both from stored surfaces and with the fit. Errors are medians against the market's truth.
 """
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 import pandas as pd
 
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, timed
 from volsurf_core import Surface, clean, get_method
 from volsurf_core.market.chain import split_chains
 from volsurf_core.simulation import PAPER_SHAPE
@@ -22,18 +19,6 @@ MARKET = replace(PAPER_SHAPE, n_stocks=99, n_dates=1)
 METHODS = ("arbfree", "kernel_1d")
 EXPIRY = ["symbol", "expiry", "settlement"]
 MOMENTS = ["volatility", "skewness", "kurtosis"]
-
-Result = TypeVar("Result")
-
-
-def timed(work: Callable[[], Result]) -> tuple[float, Result]:
-    """The best of three runs, as the first may compile."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
 
 
 def by_qmoms(quotes: pd.DataFrame) -> tuple[float, pd.DataFrame]:

@@ -1,29 +1,20 @@
 """The time and size of a home's report: `python -m benchmarks.report [HOME]`.
 
-Without a home, it makes the demo's. The limits are 30 s and 15 MB for 500 symbols over 250 dates.
+Without a home, it makes the demo's.
 """
 
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from benchmarks.measuring import volsurf
 from volsurf_assets import Warehouse
 
-VOLSURF = [sys.executable, "-m", "volsurf_assets"]
 _EXTENT = """
     select count(distinct symbol), count(distinct date), sum(n_quotes)::bigint,
         (select count(distinct method) from surfaces), min(symbol), median(date)::date::text
     from underlyings
 """
-
-
-def volsurf(*arguments: str | Path) -> float:
-    """The seconds that the command takes, from start to exit."""
-    start = time.perf_counter()
-    subprocess.run([*VOLSURF, *arguments], check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
 
 
 def main(home: Path | None = None) -> None:
@@ -41,7 +32,7 @@ def main(home: Path | None = None) -> None:
             ("The later half of the dates", ["--from", middle]),
             ("One symbol", ["--symbol", symbol]),
         ):
-            seconds = volsurf("report", "--home", home, "--output", output, *narrowing)
+            seconds = volsurf("report", "--home", home, "--output", output, *narrowing).seconds
             print(f"| {name} | {seconds:.1f} | {output.stat().st_size / 1e6:.1f} |")
 
 

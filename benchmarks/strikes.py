@@ -1,13 +1,12 @@
 """How each default method's time grows with the strikes: a fit and its cross-validation."""
 
-import timeit
 from functools import partial
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import volsurf_core as vs
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, timed
 from volsurf_assets.settings import Settings
 from volsurf_core.simulation import SimulatedMarket
 
@@ -31,7 +30,7 @@ def main() -> None:
     chains, rows = [index_quotes(n) for n in STRIKES], []
     with threadpool_limits(1):
         for method in Settings().methods:
-            few, many = (min(timeit.repeat(partial(work, c, method), number=1)) for c in chains)
+            few, many = (timed(partial(work, c, method))[0] for c in chains)
             rows.append((f"`{method}`", f"{few:.3f}", f"{many:.3f}", f"{many / few:.1f}"))
     print_table(["Method", *(f"Seconds, {len(c):,} quotes" for c in chains), "Ratio"], rows)
 
