@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -14,6 +15,9 @@ from volsurf_assets.errors import VolsurfError
 FORMAT_VERSION = 1
 HOME_VARIABLE = "VOLSURF_HOME"
 DEFAULT_HOME = "volsurf_home"
+
+# Dagster and DuckDB read these as parts of a URL, and would write their files somewhere else.
+_URL_SYNTAX = re.compile(r"\?|%[0-9A-Fa-f]{2}")
 
 _SETTINGS_TEMPLATE = """\
 # Every setting has a default. They are listed in docs/settings.md; for example:
@@ -43,6 +47,11 @@ class Home:
         home = cls.locate(path)
         if home.root.exists() and not home.root.is_dir():
             raise VolsurfError(f"{home.root} is a file; a home is a folder")
+        if found := _URL_SYNTAX.search(str(home.root)):
+            raise VolsurfError(
+                f"{home.root}: a home's path cannot hold {found[0]!r}, which its databases take "
+                "for part of a URL; rename the folder, or name another with --home"
+            )
         if not (create or home.root.is_dir()):
             raise VolsurfError(
                 f"there is no home at {home.root}; name yours with --home, "

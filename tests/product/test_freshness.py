@@ -126,6 +126,6 @@ def test_a_moved_home_works_and_is_still_fresh(empty, data, tmp_path):
     shutil.copy(data / f"quotes_{DATES[0]}.csv", empty / "inbox")
     run(empty, select=["clean_quotes"])
     count = scalar(empty, "select count(*) from clean_quotes")
-    moved = empty.rename(tmp_path / 'élan\'s [new] "home" a=b?%20')
+    moved = empty.rename(tmp_path / 'élan\'s [new] "home" a=b *#&100%')
     assert scalar(moved, "select count(*) from clean_quotes") == count > 0
     assert changes_of_run(moved, select=["clean_quotes"]) == {}

@@ -160,6 +160,13 @@ def test_vacuum_removes_superseded_files_and_no_others(home, finished):
     assert_same_tables(home, finished)
 
 
+@pytest.mark.parametrize("name", ["what?", "my%20home"])
+def test_a_home_whose_path_reads_as_a_url_is_refused_before_anything_is_written(name, tmp_path):
+    with pytest.raises(VolsurfError, match="part of a URL; rename the folder"):
+        Home.open(tmp_path / name, create=True)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_home_of_a_newer_format_is_refused(home):
     (home / "format_version").write_text("2\n")
     with pytest.raises(VolsurfError, match="format 2, from a newer volsurf"):

@@ -93,7 +93,7 @@ class FiveFactor(Method):
     ```python
     surface = vs.fit(quotes, "five_factor", previous=yesterday)
     surface.model.coefficients()
-    surface.model.sensitivities(strike, tau)["beta_2"]  # of the price, for a unit of β₂
+    surface.model.sensitivities(strike=4700, tau=0.25)["beta_2"]  # of the price, for a unit of β₂
     ```
     """
 

@@ -46,7 +46,7 @@ class LocalQuadratic(SmileMethod):
     ```python
     method = vs.get_method("local_quadratic")
     method.bands(quotes, level=0.95)  # of volatility and density, by the wild bootstrap
-    vs.fit(quotes, dataclasses.replace(method, choose_bandwidth=True))
+    vs.fit(quotes, replace(method, choose_bandwidth=True))
     vs.fit(method.pool_trades(trades), method)  # one symbol's and date's rows of trades
     ```
 
