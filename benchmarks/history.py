@@ -3,17 +3,21 @@
     python -m benchmarks.history [DATES [FOLDER]]
 
 The history's quotes are all ingested. To save an hour, only its first ten dates are computed: each
-later date gets links to the files of one of those, and the fingerprint that marks it as fresh.
+later date gets the results of one of those, and the fingerprint that marks them as fresh. They are
+links to the same files, or copies with the new date where a summary reads them.
 """
 
+import datetime as dt
 import os
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import exchange_calendars
 import pandas as pd
+import pyarrow as pa
 
 from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
@@ -24,6 +28,7 @@ from volsurf_assets.pipeline.plan import plan
 from volsurf_assets.pipeline.session import Session, open_session
 from volsurf_assets.pipeline.task import Task
 from volsurf_assets.settings import load_settings
+from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.manifest import Result
 from volsurf_core.simulation import SimulatedMarket
 
@@ -31,6 +36,9 @@ COMPUTED = 10
 MARKET = SimulatedMarket(
     n_dates=COMPUTED, n_stocks=2, index_expiries=8, index_strikes=12, stock_expiries=3, n_trades=0
 )
+SUMMARISED = {source.table for asset in SUMMARY_ASSETS for source in asset.reads}
+
+read_once = cache(parquet.read)
 
 
 def quotes_on(dates: pd.DatetimeIndex) -> pd.DataFrame:
@@ -48,7 +56,12 @@ def link(session: Session, task: Task, models: list[Result]) -> None:
     store = session.home.store
     for table, model in zip(task.asset.writes, models, strict=True):
         path = model.path and f"date={task.date}/{Path(model.path).name}"
-        if path:
+        if path and table in SUMMARISED:
+            rows = read_once(session.home, table, (str(model.path),))
+            dates = pa.repeat(dt.date.fromisoformat(task.date), len(rows))
+            rows = rows.set_column(rows.schema.get_field_index("date"), "date", dates)
+            path = parquet.write(session.home, rows, task.date, table.name).path
+        elif path:
             os.link(store / str(model.path), store / path)
         result = model._replace(path=path, fingerprint=task.fingerprint)
         session.manifest.record(table.name, task.method, task.date, result, {})

@@ -36,16 +36,21 @@ class Slice(NamedTuple):
         paths = tuple(str(file.path) for file in present)
         return cls(paths, " ".join(file.digest for file in present))
 
+    @classmethod
+    def of_one(cls, result: Result) -> "Slice":
+        """The same for a single file, and quicker: a long history plans a million of these."""
+        return cls((result.path,), result.digest) if result.path else cls()
+
 
 Resolver = Callable[[str], Slice | None]
 """From a date to its slice, or to None if that has yet to be computed."""
 
 
 class Holdings:
-    """What the home holds at one moment, read from the manifest once."""
+    """What the home holds at one moment for the dates from `first` on, read once."""
 
-    def __init__(self, home: Home, manifest: Manifest) -> None:
-        self.home, self.manifest = home, manifest
+    def __init__(self, home: Home, manifest: Manifest, first: str = ALL_DATES) -> None:
+        self.home, self.manifest, self._first = home, manifest, first
         self._results = cache(manifest.results)
         self.row_digests = cache(self._row_digests)
 
@@ -57,8 +62,12 @@ class Holdings:
     def quote_dates(self) -> list[str]:
         return self.manifest.dates("quotes")
 
-    def results(self, table: Table, method: str) -> dict[str, Result]:
-        return self._results(table.name, method if table.by_method else NO_METHOD)
+    def results(self, table: Table, method: str, lag: int = 0) -> dict[str, Result]:
+        """A table's results by date, reaching back `lag` quote dates before the first."""
+        first = self._first if table.daily else ALL_DATES
+        if lag:
+            first = min([first, *self.quote_dates[: bisect_left(self.quote_dates, first)][-lag:]])
+        return self._results(table.name, method if table.by_method else NO_METHOD, first)
 
     def _row_digests(self, table: Table, keys: tuple[str, ...]) -> pd.Series:
         """A hash of the rows that share each value of the keys, sorted by those values."""
@@ -91,7 +100,7 @@ class Input:
         def resolve(date: str) -> Slice | None:
             if date == ALL_DATES or not self.table.daily:
                 return Slice.of(results.values())
-            return Slice.of([results[date]]) if date in results else None
+            return Slice.of_one(results[date]) if date in results else None
 
         return resolve
 
@@ -122,12 +131,12 @@ class Earlier(Input):
     lag: int = 1
 
     def resolver(self, holdings: Holdings, method: str) -> Resolver:
-        results, dates = holdings.results(self.table, method), holdings.quote_dates
+        results, dates = holdings.results(self.table, method, self.lag), holdings.quote_dates
 
         def resolve(date: str) -> Slice:
             position = bisect_left(dates, date) - self.lag
             result = results.get(dates[position]) if position >= 0 else None
-            return Slice.of([result] if result else [])
+            return Slice.of_one(result) if result else Slice()
 
         return resolve if self.lag else super().resolver(holdings, method)
 

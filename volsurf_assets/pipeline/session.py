@@ -15,7 +15,7 @@ from volsurf_assets.pipeline.inputs import Holdings
 from volsurf_assets.pipeline.plan import plan
 from volsurf_assets.pipeline.task import Outcome, Task, execute, merge
 from volsurf_assets.settings import Settings
-from volsurf_assets.warehouse.manifest import Manifest, Result
+from volsurf_assets.warehouse.manifest import ALL_DATES, Manifest, Result
 from volsurf_assets.warehouse.vacuum import publish_and_tidy
 
 
@@ -37,8 +37,8 @@ class Session:
     progress: Progress
     force: bool
 
-    def holdings(self) -> Holdings:
-        return Holdings(self.home, self.manifest)
+    def holdings(self, first: str = ALL_DATES) -> Holdings:
+        return Holdings(self.home, self.manifest, first)
 
     def refresh(
         self, asset: Asset, methods: Sequence[str], dates: Sequence[str], executor: Executor
@@ -61,7 +61,8 @@ class Session:
         return {task.date for task in tasks}
 
     def _tasks(self, asset: Asset, methods: Sequence[str], dates: Sequence[str]) -> list[Task]:
-        holdings, tasks = self.holdings(), []
+        first = min(dates, default=ALL_DATES) if asset.daily else ALL_DATES
+        holdings, tasks = self.holdings(first), []
         for method in asset.parts(methods):
             for date, task in plan(holdings, self.settings, asset, method, dates, force=self.force):
                 if task is None:

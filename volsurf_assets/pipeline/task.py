@@ -21,6 +21,7 @@ from volsurf_assets.pipeline.asset import Asset
 from volsurf_assets.pipeline.inputs import Input, Slice
 from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.manifest import StoredFile
+from volsurf_assets.warehouse.packs import packed
 from volsurf_assets.warehouse.table import Table
 from volsurf_assets.warehouse.views import literal, select_files
 
@@ -93,14 +94,19 @@ def _read(task: Task, source: Input, where: Slice) -> pa.Table:
 
 def _relations(task: Task, stack: ExitStack) -> dict[str, duckdb.DuckDBPyRelation]:
     # One thread, so that sums are taken in one order and results are the same to the last bit.
-    config: dict[str, Any] = {"threads": 1, "memory_limit": _HISTORY_MEMORY_LIMIT}
+    config: dict[str, Any] = {
+        "threads": 1,
+        "async_threads": 0,
+        "memory_limit": _HISTORY_MEMORY_LIMIT,
+    }
     connection = stack.enter_context(duckdb.connect(config=config))
     scratch = stack.enter_context(task.home.scratch())
     connection.execute(f"set temp_directory = {literal(scratch)}; set enable_progress_bar = false")
-    return {
-        source.parameter: connection.sql(select_files(task.home, source.table, where.paths))
-        for source, where in zip(task.asset.reads, task.slices, strict=True)
-    }
+    relations = {}
+    for source, where in zip(task.asset.reads, task.slices, strict=True):
+        paths = packed(connection, task.home, source.table, where.paths, task.method)
+        relations[source.parameter] = connection.sql(select_files(task.home, source.table, paths))
+    return relations
 
 
 def _store(task: Task, tables: list[pa.Table]) -> Outcome:

@@ -23,7 +23,7 @@ def select_files(home: Home, table: Table, paths: Sequence[str]) -> str:
     files = f"list_transform(string_split({names}, ' '), lambda name: {folder} || name)"
     # The date in each folder's name lets a query for one date skip all other files. An equals
     # sign in the home's own path would be taken for another such column.
-    by_folder = table.daily and "=" not in str(home.store)
+    by_folder = all(path.startswith("date=") for path in paths) and "=" not in str(home.store)
     columns = ", ".join(f'"{name}"' for name in table.column_names)
     return f"select {columns} from read_parquet({files}, hive_partitioning = {by_folder})"
 
