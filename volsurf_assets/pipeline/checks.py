@@ -14,7 +14,7 @@ Findings = Callable[[Manifest, str], Mapping[str, float]]
 class Check:
     name: str
     faults: str
-    """What is counted, and what to do about it: the text that follows the count."""
+    """What is counted, and after a semicolon what to do about it."""
     findings: Findings
 
     def problem(self, manifest: Manifest, method: str) -> str | None:
@@ -25,7 +25,8 @@ class Check:
         first, last = min(found), max(found)
         when = first if first == last else f"{len(found):,} dates from {first} to {last}"
         where = ", ".join(filter(None, (method, when)))
-        return f"{where}: {sum(found.values()):,.0f} {self.faults}"
+        what, _, cure = self.faults.partition("; ")
+        return f"{where}: {what} ({sum(found.values()):,.0f}); {cure}"
 
 
 def noted(table: Table, metric: str, only: Callable[[str], bool] = lambda _: True) -> Findings:
