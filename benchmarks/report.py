@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import volsurf
+from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
 
 _EXTENT = """
@@ -26,14 +26,15 @@ def main(home: Path | None = None) -> None:
             Warehouse(home).sql(_EXTENT).iloc[0]
         )
         print(f"{n_symbols} symbols, {n_dates} dates, {n_quotes:,} quotes, {n_methods} methods\n")
-        print("| Report | Seconds | MB |\n|---|---|---|")
+        rows = []
         for name, narrowing in (
             ("Whole", []),
             ("The later half of the dates", ["--from", middle]),
             ("One symbol", ["--symbol", symbol]),
         ):
             seconds = volsurf("report", "--home", home, "--output", output, *narrowing).seconds
-            print(f"| {name} | {seconds:.1f} | {output.stat().st_size / 1e6:.1f} |")
+            rows.append((name, f"{seconds:.1f}", f"{output.stat().st_size / 1e6:.1f}"))
+    print_table(["Report", "Seconds", "MB"], rows)
 
 
 if __name__ == "__main__":

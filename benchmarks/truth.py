@@ -6,6 +6,7 @@ expiries for which all of them give moments. The errors are absolute.
 
 import pandas as pd
 
+from benchmarks.measuring import print_table
 from volsurf_core import clean, get_method
 from volsurf_core.market.chain import split_chains
 from volsurf_core.simulation import SimulatedMarket
@@ -37,12 +38,12 @@ def main() -> None:
     """Print the comparison as a Markdown table."""
     errors = moment_errors(SimulatedMarket())
     is_index = errors.index.get_level_values("symbol") == "SIMX"
-    print("| Options | Method | Volatility | Skewness | Kurtosis |")
-    print("|---|---|--:|--:|--:|")
+    table = []
     for label, rows in {"Index": errors[is_index], "Stocks": errors[~is_index]}.items():
         for name in METHODS:
             cells = (f"{each.mean():.3g} ({each.median():.3g})" for _, each in rows[name].items())
-            print(f"| {label} | `{name}` | {' | '.join(cells)} |")
+            table.append((label, f"`{name}`", *cells))
+    print_table(["Options", "Method", "Volatility", "Skewness", "Kurtosis"], table)
     print(f"\nMean (median) absolute error over {len(errors):,} expiries.")
 
 

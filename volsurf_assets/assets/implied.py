@@ -85,7 +85,8 @@ def quote_arbitrage(clean_quotes: DataFrame) -> DataFrame:
     checks=[
         Check(
             "arbfree_admits_no_arbitrage",
-            "violations in surfaces that must have none; do not price with those",
+            "violations in surfaces that must have none",
+            "do not price with those",
             noted(ARBITRAGE, "violations", only=lambda method: method == "arbfree"),
         )
     ],

@@ -47,8 +47,8 @@ def _rate_metrics(rates: pa.Table) -> dict[str, float]:
     checks=[
         Check(
             "rates_are_not_assumed",
-            "curves that are only the flat rate of the settings; ingest a yield curve or the "
-            "options of a European index, or set rates.flat_rate",
+            "curves that are only the flat rate of the settings",
+            "ingest a yield curve or the options of a European index, or set rates.flat_rate",
             noted(RATES, "flat curves"),
         )
     ],
@@ -95,7 +95,8 @@ def _cleaning_metrics(clean: pa.Table, rejected: pa.Table) -> dict[str, float]:
     checks=[
         Check(
             "every_quote_is_accounted_for",
-            "raw quotes that are neither clean nor rejected; run those dates again",
+            "raw quotes that are neither clean nor rejected",
+            "run those dates again",
             _unaccounted,
         )
     ],

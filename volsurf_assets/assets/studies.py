@@ -71,13 +71,11 @@ def principal_components(
 ) -> tuple[DataFrame, DataFrame]:
     """The few shapes in which a surface moves from day to day."""
     indices = underlyings.filter("asset_class = 'index'").select("symbol").distinct()
-    shortest, longest = components.DAYS
-    points = surface_grid.filter(f"days between {shortest} and {longest}")
+    points = surface_grid.select("* exclude (method, strike, price)")
     shares, loadings = [DataFrame()], [DataFrame()]
     for symbol in sorted(set(principal_components.symbols or indices.df()["symbol"])):
-        grid = points.filter(ColumnExpression("symbol") == ConstantExpression(symbol))
-        columns = grid.select("date, days, delta, option_type, iv, is_extrapolated")
-        result = components.principal_components(columns.df())
+        grid = points.filter(ColumnExpression("symbol") == ConstantExpression(symbol)).df()
+        result = components.principal_components(grid)
         shares.append(result.components.assign(symbol=symbol))
         loadings.append(result.loadings.assign(symbol=symbol))
     return pd.concat(shares), pd.concat(loadings)

@@ -33,7 +33,8 @@ def _fit_metrics(surfaces: pa.Table, *_: pa.Table) -> dict[str, float]:
     checks=[
         Check(
             "fits_converge",
-            "fits that did not converge; the table surfaces has their status",
+            "fits that did not converge",
+            "the table surfaces has their status",
             noted(SURFACES, "not_converged"),
         )
     ],

@@ -60,7 +60,8 @@ def _error_metrics(errors: pa.Table) -> dict[str, float]:
     checks=[
         Check(
             "predictions_succeed",
-            "failed predictions on dates where over 1% failed; the chains may be too thin",
+            "failed predictions on dates where over 1% failed",
+            "the chains may be too thin",
             noted(CV_ERRORS, "failed over 1%"),
         )
     ],

@@ -71,7 +71,9 @@ def _computed_asset(
         partitions_def=DATES if asset.daily else None,
         backfill_policy=dg.BackfillPolicy.multi_run(DATES_PER_RUN) if asset.daily else None,
         check_specs=[
-            dg.AssetCheckSpec(check.name, asset=key, description=f"There are no {check.faults}")
+            dg.AssetCheckSpec(
+                check.name, asset=key, description=f"There are no {check.faults}; {check.advice}"
+            )
             for check in asset.checks
         ],
     )

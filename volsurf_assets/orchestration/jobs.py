@@ -11,10 +11,10 @@ from volsurf_assets.assets import (
     SOURCE_ASSET,
     SUMMARY_ASSETS,
 )
+from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Hints
 from volsurf_assets.orchestration.partitions import range_tags, sync_partitions
-from volsurf_assets.pipeline.fingerprint import fingerprint
 from volsurf_assets.pipeline.inbox import scan_inbox
 from volsurf_assets.pipeline.inputs import Holdings
 from volsurf_assets.pipeline.plan import stale_dates

@@ -14,7 +14,9 @@ Findings = Callable[[Manifest, str], Mapping[str, float]]
 class Check:
     name: str
     faults: str
-    """What is counted, and after a semicolon what to do about it."""
+    """What is counted."""
+    advice: str
+    """What to do about it."""
     findings: Findings
 
     def problem(self, manifest: Manifest, method: str) -> str | None:
@@ -25,8 +27,7 @@ class Check:
         first, last = min(found), max(found)
         when = first if first == last else f"{len(found):,} dates from {first} to {last}"
         where = ", ".join(filter(None, (method, when)))
-        what, _, cure = self.faults.partition("; ")
-        return f"{where}: {what} ({sum(found.values()):,.0f}); {cure}"
+        return f"{where}: {self.faults} ({sum(found.values()):,.0f}); {self.advice}"
 
 
 def noted(table: Table, metric: str, only: Callable[[str], bool] = lambda _: True) -> Findings:

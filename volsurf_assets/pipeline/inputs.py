@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline.fingerprint import fingerprint
 from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.catalogue.ingested import INGESTED
 from volsurf_assets.warehouse.manifest import ALL_DATES, NO_METHOD, Manifest, Piece, Result
@@ -35,11 +35,6 @@ class Slice(NamedTuple):
         present = [file for file in files if file.path]
         paths = tuple(str(file.path) for file in present)
         return cls(paths, " ".join(file.digest for file in present))
-
-    @classmethod
-    def of_one(cls, result: Result) -> "Slice":
-        """The same for a single file, and quicker: a long history plans a million of these."""
-        return cls((result.path,), result.digest) if result.path else cls()
 
 
 Resolver = Callable[[str], Slice | None]
@@ -100,7 +95,7 @@ class Input:
         def resolve(date: str) -> Slice | None:
             if date == ALL_DATES or not self.table.daily:
                 return Slice.of(results.values())
-            return Slice.of_one(results[date]) if date in results else None
+            return Slice.of([results[date]]) if date in results else None
 
         return resolve
 
@@ -136,7 +131,7 @@ class Earlier(Input):
         def resolve(date: str) -> Slice:
             position = bisect_left(dates, date) - self.lag
             result = results.get(dates[position]) if position >= 0 else None
-            return Slice.of_one(result) if result else Slice()
+            return Slice.of([result] if result else [])
 
         return resolve if self.lag else super().resolver(holdings, method)
 

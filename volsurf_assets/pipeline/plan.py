@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from volsurf_assets.fingerprint import canonical, fingerprint
 from volsurf_assets.pipeline.asset import Asset
-from volsurf_assets.pipeline.fingerprint import canonical, fingerprint
 from volsurf_assets.pipeline.inputs import Holdings, Slice
 from volsurf_assets.pipeline.task import Task
 from volsurf_assets.settings import Settings

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from volsurf_assets.fingerprint import canonical, fingerprint
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Hints
 from volsurf_assets.pipeline.executor import Executor
-from volsurf_assets.pipeline.fingerprint import canonical, fingerprint
 from volsurf_assets.pipeline.plan import is_fresh
 from volsurf_assets.pipeline.session import Session
 from volsurf_assets.pipeline.staging import Reading, Staged, stage_file, stamp_of

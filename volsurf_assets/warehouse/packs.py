@@ -5,13 +5,13 @@ named after the immutable files that it holds, no view lists it, and it may be d
 between runs.
 """
 
-import hashlib
 from collections.abc import Sequence
 from itertools import groupby
 
 import duckdb
 from filelock import FileLock
 
+from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home, replacing
 from volsurf_assets.warehouse.table import Table
 from volsurf_assets.warehouse.views import literal, select_files
@@ -34,9 +34,8 @@ def packed(
     for year, group in groupby(paths, _year):
         files = list(group)
         # The latest year's pack would be out of date by tomorrow.
-        if year != _year(paths[-1]) and _are_small(home, files):
-            files = [_pack(connection, home, table, files, label)]
-        fewer += files
+        is_past = year != _year(paths[-1])
+        fewer += _pack(connection, home, table, files, label) if is_past else files
     return fewer
 
 
@@ -51,15 +50,20 @@ def _are_small(home: Home, paths: list[str]) -> bool:
 
 def _pack(
     connection: duckdb.DuckDBPyConnection, home: Home, table: Table, paths: list[str], label: str
-) -> str:
-    folder, stem = home.store / "packs", f"{label}.{_year(paths[0])}"
-    target = folder / f"{stem}.{hashlib.sha256(' '.join(paths).encode()).hexdigest()[:32]}.parquet"
-    folder.mkdir(exist_ok=True)
-    with FileLock(folder / f"{label}.lock"):  # another worker may want the same pack
-        if not target.exists():
-            for outdated in folder.glob(f"{stem}.*.parquet"):
-                outdated.unlink()
-            with replacing(target) as draft:
-                rows = select_files(home, table, paths)
-                connection.execute(f"copy ({rows}) to {literal(str(draft))} (format parquet)")
-    return target.relative_to(home.store).as_posix()
+) -> list[str]:
+    """The pack of one year's files, made if need be; or the files themselves if they are large."""
+    stem = f"{label}.{_year(paths[0])}"
+    name = f"packs/{stem}.{fingerprint(*paths)}.parquet"
+    target = home.store / name
+    target.parent.mkdir(exist_ok=True)
+    with FileLock(target.with_name(f"{label}.lock")):  # another worker may want the same pack
+        if target.exists():
+            return [name]
+        if not _are_small(home, paths):
+            return paths
+        for outdated in target.parent.glob(f"{stem}.*.parquet"):
+            outdated.unlink()
+        with replacing(target) as draft:
+            rows = select_files(home, table, paths)
+            connection.execute(f"copy ({rows}) to {literal(str(draft))} (format parquet)")
+    return [name]

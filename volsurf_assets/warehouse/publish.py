@@ -4,7 +4,6 @@ A process that holds a DuckDB file locks out writers, so the file that users que
 written to. The new one starts as a copy, which carries over whatever they created in it.
 """
 
-import hashlib
 import logging
 import os
 import shutil
@@ -17,6 +16,7 @@ from pathlib import Path
 import duckdb
 
 from volsurf_assets.errors import VolsurfError
+from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home, replacing
 from volsurf_assets.warehouse.catalogue import TABLES
 from volsurf_assets.warehouse.manifest import Manifest
@@ -34,7 +34,7 @@ def publish(home: Home) -> None:
         paths = manifest.paths_by_table()
         scripts = {table.name: _view(home, table, paths.get(table.name, [])) for table in TABLES}
         scripts |= _macros_and_views()
-        wanted = {name: _digest(script) for name, script in scripts.items()}
+        wanted = {name: fingerprint(script) for name, script in scripts.items()}
         wanted[_EDITION] = _edition(home)
         published = _published(home)
         if published == wanted:
@@ -88,11 +88,7 @@ def _published(home: Home) -> dict[str, str]:
 
 
 def _edition(home: Home) -> str:
-    return _digest(repr((str(home.store), TABLES, _macros_and_views())))
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:32]
+    return fingerprint(repr((str(home.store), TABLES, _macros_and_views())))
 
 
 def _view(home: Home, table: Table, paths: list[str]) -> str:

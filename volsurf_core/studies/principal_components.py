@@ -10,10 +10,9 @@ from volsurf_core.arrays import Floats
 MIN_DATES = 10
 """With fewer dates there are no components."""
 
-DAYS = (30, 365)
-"""The paper keeps to the densely quoted part of the surface, between these maturities."""
-
-# Of that part, we keep the points that lie within the quotes on this share of the dates.
+# The paper keeps to the densely quoted part of the surface: these maturities, and here the points
+# that lie within the quotes on this share of the dates.
+_DAYS = (30, 365)
 _LEAST_QUOTED_SHARE = 0.9
 # A component that moves volatilities by less than this is rounding error.
 _LEAST_SD = 1e-12
@@ -79,15 +78,10 @@ def principal_components(grid: pd.DataFrame, n_components: int = 5) -> Principal
 
 def _sample(grid: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
     """The points in use, and their volatilities with a row for each date."""
-    grid = grid[grid["days"].between(*DAYS) & np.isfinite(grid["iv"].astype(float))]
-    by_point = grid.groupby(_POINT)
-    points, point = by_point.size().index.to_frame(index=False), by_point.ngroup().to_numpy()
-    date, dates = pd.factorize(grid["date"], sort=True)
-    vols = np.full((len(dates), len(points)), np.nan)
-    vols[date, point] = grid["iv"]
-    if np.isfinite(vols).sum() < len(grid):
+    if grid.duplicated(["date", *_POINT]).any():
         raise ValueError("the grid repeats a point on a date; pass one symbol's and method's rows")
-    n_quoted = np.bincount(point[~grid["is_extrapolated"].to_numpy(bool)], minlength=len(points))
-    is_used = n_quoted >= _LEAST_QUOTED_SHARE * len(dates)
-    vols = vols[:, is_used]
-    return points[is_used], vols[np.isfinite(vols).all(axis=1)]
+    grid = grid[grid["days"].between(*_DAYS) & np.isfinite(grid["iv"].astype(float))]
+    quoted = grid[~grid["is_extrapolated"].astype(bool)].groupby(_POINT).size()
+    points = quoted.index[quoted >= _LEAST_QUOTED_SHARE * grid["date"].nunique()]
+    vols = grid.pivot(index="date", columns=_POINT, values="iv").reindex(columns=points).dropna()
+    return points.to_frame(index=False), vols.to_numpy(dtype=np.float64)

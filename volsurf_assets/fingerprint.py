@@ -1,4 +1,4 @@
-"""Hashes of settings that are the same in every process and on every machine."""
+"""Hashes of text and settings that are the same in every process and on every machine."""
 
 import dataclasses
 import hashlib
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def fingerprint(*parts: str) -> str:
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
+    return hashlib.sha256("\n".join(parts).encode(errors="surrogateescape")).hexdigest()[:32]
 
 
 def canonical(settings: Any) -> str:
