@@ -147,6 +147,25 @@ def test_an_asset_without_its_inputs_says_so(empty, data):
         launch(empty, DATES[0], DATES[0], ["clean_quotes"])
 
 
+@pytest.mark.parametrize(
+    ("addition", "cause"),
+    [
+        ("storage: [sqlite", "expected ',' or ']'"),
+        ("storrage: {}", "storrage"),
+        ("storage: {sqlite: {base_dir: {env: NOT_SET_ANYWHERE}}}", "NOT_SET_ANYWHERE"),
+        ("run_storage: {module: not_installed, class: Runs}", "not_installed"),
+    ],
+)
+def test_a_mistake_in_dagsters_settings_names_the_file_and_the_cause(empty, addition, cause):
+    home = Home.open(empty)
+    open_instance(home).dispose()
+    with (home.dagster / "dagster.yaml").open("a") as settings:
+        settings.write(addition)
+    with pytest.raises(VolsurfError, match=f"dagster.yaml: .*{cause}") as refusal:
+        run(empty)
+    assert "site-packages" not in str(refusal.value)
+
+
 def test_the_ui_runs_a_backfill_and_picks_up_a_dropped_file(empty, data):
     run(empty, *(data / f"quotes_{date}.csv" for date in DATES[:3]), select=["source_files"])
     port = free_port()

@@ -6,10 +6,12 @@ from pathlib import Path
 import dagster as dg
 from dagster._core.instance.ref import InstanceRef
 
+from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home, bundled
 from volsurf_assets.orchestration.event_log import ConnectedEventLog
 from volsurf_assets.orchestration.jobs import UNFINISHED
 
+_DEFAULTS = bundled("dagster_home") / "dagster.yaml"
 # Dagster's capture of a step's output would take over the terminal, and with it the progress bars.
 _NO_CAPTURE = {
     "compute_logs": {
@@ -22,10 +24,16 @@ FROM_COMMAND_LINE = {"volsurf/trigger": "command line"}
 
 def open_instance(home: Home) -> dg.DagsterInstance:
     """The home's instance, which is made on first use."""
+    settings = home.dagster / "dagster.yaml"
     with home.lock("instance"):
-        if not (home.dagster / "dagster.yaml").exists():
+        if not settings.exists():
             _create(home)
-    return _open(home.dagster)
+    try:
+        return _open(home.dagster)
+    except Exception as error:  # YAML, Dagster, its plugins and their drivers share no other base
+        if settings.read_bytes() == _DEFAULTS.read_bytes():
+            raise
+        raise VolsurfError(f"{settings}: Dagster cannot start: {_cause(error)}") from error
 
 
 def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:
@@ -37,12 +45,19 @@ def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:
         instance.report_run_failed(run, "Its process ended before it did.")
 
 
+def _cause(error: Exception) -> str:
+    """On one line, and without the schema and the stack that Dagster adds to a faulty setting."""
+    findings = error.errors if isinstance(error, dg.DagsterInvalidConfigError) else []
+    cause = "; ".join(each.message.partition("Stack Trace:")[0] for each in findings) or str(error)
+    return " ".join(cause.split())
+
+
 def _create(home: Home) -> None:
     """Built aside and renamed, since Dagster cannot open databases that it only half made."""
     with home.scratch() as scratch:
         draft = Path(scratch) / "dagster"
         draft.mkdir()
-        shutil.copyfile(bundled("dagster_home") / "dagster.yaml", draft / "dagster.yaml")
+        shutil.copyfile(_DEFAULTS, draft / "dagster.yaml")
         _open(draft).dispose()
         if home.dagster.exists():
             shutil.copyfile(draft / "dagster.yaml", home.dagster / "dagster.yaml")
