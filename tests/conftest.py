@@ -7,8 +7,21 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from volsurf_assets.pipeline.executor import available_cores
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since some tests mostly wait: for a server, or for a lock."""
+    return available_cores() + 1
+
+
+def pytest_collection_modifyitems(items):
+    """The slow folders first, so that no process is left to finish them alone."""
+    items.sort(key=lambda item: item.path.parent.name not in ("product", "release", "report"))
 
 
 @pytest.fixture(scope="session")
@@ -21,16 +34,33 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def demo_home(tmp_path_factory):
-    """The home that `volsurf demo` makes, built once for all test processes. Leave it as it is.
-
-    What the command printed is in `demo.txt` beside it.
-    """
-    folder = tmp_path_factory.getbasetemp()
+def built_once(tmp_path_factory):
+    """Gives a folder that the first test process to ask has filled. Leave it as it is."""
+    shared = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
-        folder = folder.parent
-    with FileLock(folder / "demo.lock"):
-        if not (printed := folder / "demo.txt").exists():
-            command = [sys.executable, "-m", "volsurf_assets", "demo"]
-            printed.write_bytes(subprocess.check_output(command, cwd=folder))
-    return folder / "volsurf_demo"
+        shared = shared.parent
+
+    def built(fill):
+        folder = shared / fill.__name__
+        with FileLock(folder.with_suffix(".lock")):
+            if not (done := folder.with_suffix(".done")).exists():
+                folder.mkdir(exist_ok=True)
+                fill(folder)
+                done.touch()
+        return folder
+
+    return built
+
+
+@pytest.fixture(scope="session")
+def demo_home(built_once):
+    """The home that `volsurf demo` makes, with what it printed in `demo.txt` beside it.
+
+    $DEMO_FOLDER may hold both already.
+    """
+
+    def run_demo(folder):
+        command = [sys.executable, "-m", "volsurf_assets", "demo"]
+        (folder / "demo.txt").write_bytes(subprocess.check_output(command, cwd=folder))
+
+    return Path(os.environ.get("DEMO_FOLDER") or built_once(run_demo), "volsurf_demo")

@@ -74,12 +74,10 @@ def recomputed(before, after):
 
 
 def assert_same_tables(home, other):
-    ours, theirs = Warehouse(home), Warehouse(other)
-    for table in TABLES:
-        query = f"from {table.name}"
-        pd.testing.assert_frame_equal(
-            ours.sql(query), theirs.sql(query), check_exact=True, obj=table.name
-        )
+    with Warehouse(home).connect() as ours, Warehouse(other).connect() as theirs:
+        for table in TABLES:
+            frames = (each.execute(f"from {table.name}").df() for each in (ours, theirs))
+            pd.testing.assert_frame_equal(*frames, check_exact=True, obj=table.name)
 
 
 def scalar(home, query):

@@ -6,17 +6,19 @@ from tests.driving import new_home, run, write_market
 
 
 @pytest.fixture(scope="session")
-def data(tmp_path_factory):
+def data(built_once):
     """The small market's files. Tests leave them as they are."""
-    return write_market(tmp_path_factory.mktemp("data"))
+    return built_once(write_market)
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory, data):
+def finished(built_once, data):
     """A home after one undisturbed run on those files. Tests leave it as it is."""
-    home = new_home(tmp_path_factory.mktemp("finished"))
-    assert run(home, data) == 0
-    return home
+
+    def run_undisturbed(home):
+        assert run(new_home(home), data) == 0
+
+    return built_once(run_undisturbed)
 
 
 @pytest.fixture

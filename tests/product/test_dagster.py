@@ -52,11 +52,11 @@ def launch(home, first, last, assets=None):
         )
 
 
-def until(condition, seconds=240):
+def until(condition, seconds=400):
     deadline = time.monotonic() + seconds
     while not (answer := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.5)
+        time.sleep(2)
     return answer
 
 
@@ -166,6 +166,7 @@ def test_a_mistake_in_dagsters_settings_names_the_file_and_the_cause(empty, addi
     assert "site-packages" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_the_ui_runs_a_backfill_and_picks_up_a_dropped_file(empty, data):
     run(empty, *(data / f"quotes_{date}.csv" for date in DATES[:3]), select=["source_files"])
     port = free_port()

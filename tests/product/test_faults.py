@@ -26,8 +26,9 @@ def wait_for(process, asset):
 
 
 def assert_recovers(home, data, finished):
-    for table in TABLES:
-        Warehouse(home).sql(f"from {table.name}")
+    with Warehouse(home).connect() as connection:
+        for table in TABLES:
+            connection.execute(f"from {table.name}").df()
     assert run(home, data) == 0
     assert_same_tables(home, finished)
 
@@ -40,6 +41,7 @@ def test_a_run_killed_again_and_again_ends_with_the_same_tables(empty, data, fin
     assert_recovers(empty, data, finished)
 
 
+@pytest.mark.slow
 def test_workers_end_with_a_killed_run(empty, data):
     with start(data, "--home", empty, workers=2) as process:
         wait_for(process, "forwards")
@@ -48,6 +50,7 @@ def test_workers_end_with_a_killed_run(empty, data):
     assert process.returncode == -signal.SIGKILL
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_quietly_and_publishes_what_is_done(empty, data, finished):
     with start(data, "--home", empty, workers=2) as process:
         wait_for(process, "surface")
@@ -59,6 +62,7 @@ def test_ctrl_c_stops_quietly_and_publishes_what_is_done(empty, data, finished):
     assert_recovers(empty, data, finished)
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_take_turns(empty, data, finished):
     with start(data, "--home", empty) as one, start(data, "--home", empty) as other:
         messages = one.stderr.read() + other.stderr.read()
@@ -85,6 +89,7 @@ def test_a_full_disk_gives_a_message_and_loses_nothing(empty, data, finished, mo
     assert_recovers(empty, data, finished)
 
 
+@pytest.mark.slow
 def test_queries_during_a_forced_run_get_the_right_answer(home):
     query = "select count(*), sum(iv::decimal(18, 9)) from clean_quotes join smiles using (iv)"
     expected, n_queries = Warehouse(home).sql(query).values.tolist(), 0

@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pandas as pd
+import pytest
 
 from tests.driving import (
     DATES,
@@ -31,9 +32,11 @@ def test_assets_come_after_what_they_read():
         assert set(upstream_of(asset)) <= set(ASSETS[:position])
 
 
-def test_a_second_run_computes_nothing_even_if_a_file_was_touched(home, data):
-    os.utime(data / "closes.csv")
-    assert changes_of_run(home, data) == {}
+def test_a_second_run_computes_nothing_even_if_a_file_was_touched(home, data, tmp_path):
+    (closes := tmp_path / "more.csv").write_text("date,symbol,close\n2024-06-03,SIMX,5000\n")
+    run(home, closes)
+    os.utime(closes)
+    assert changes_of_run(home, data, closes) == {}
 
 
 def test_a_setting_recomputes_only_what_depends_on_it(home):
@@ -88,6 +91,7 @@ def test_force_computes_the_chosen_dates_again_to_the_same_result(home, finished
     assert_same_tables(home, finished)
 
 
+@pytest.mark.slow
 def test_dates_ingested_in_any_order_give_the_same_tables(empty, data, finished):
     for date in (DATES[3], DATES[1]):
         run(empty, data / f"quotes_{date}.csv")
@@ -95,6 +99,7 @@ def test_dates_ingested_in_any_order_give_the_same_tables(empty, data, finished)
     assert_same_tables(empty, finished)
 
 
+@pytest.mark.slow
 def test_one_date_spread_over_workers_gives_the_same_bytes(tmp_path, data):
     alone, spread = new_home(tmp_path / "alone"), new_home(tmp_path / "spread")
     run(alone, data / f"quotes_{DATES[0]}.csv")

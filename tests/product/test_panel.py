@@ -6,6 +6,8 @@ import pytest
 from tests.driving import volsurf
 from volsurf_assets import Warehouse
 
+pytestmark = pytest.mark.slow
+
 FILLED = """
     source_files raw_quotes rates forwards clean_quotes rejected_quotes surfaces smiles surface_grid
     cv_errors cv_summary moments term_moments spanning volatility_index arbitrage variance_premium

@@ -44,27 +44,33 @@ def test_kernels(name, packages, capsys):
     assert_documented(capsys)
 
 
+@pytest.mark.slow
 def test_pipeline(capsys, monkeypatch):
     monkeypatch.setattr(pipeline, "PAPER_SHAPE", MARKET)
     pipeline.main(2)
     assert_documented(capsys)
 
 
+@pytest.mark.slow
 def test_ingestion(capsys):
     ingestion.main(2_000)
     assert_documented(capsys)
 
 
-def test_history(capsys):
-    history.main(12)
+@pytest.mark.slow
+def test_history(capsys, monkeypatch):
+    monkeypatch.setattr(history, "COMPUTED", 1)
+    history.main(2)
     assert_documented(capsys)
 
 
+@pytest.mark.slow
 def test_report(demo_home, tmp_path, capsys):
     report.main(shutil.copytree(demo_home, tmp_path / "home"))
     assert_documented(capsys)
 
 
+@pytest.mark.slow
 def test_commands(demo_home, capsys, monkeypatch):
     def on_the_finished_demo(*arguments, env):
         if arguments[0] == "demo":

@@ -66,6 +66,7 @@ def test_every_chart_is_drawn_within_the_window(demo, open_page, width):
     assert page.evaluate("document.documentElement.scrollWidth") == width
 
 
+@pytest.mark.slow
 def test_a_method_is_switched_off_and_on_everywhere(demo, open_page):
     page = open_page(demo.path)
 

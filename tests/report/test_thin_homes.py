@@ -41,6 +41,7 @@ def test_one_symbol_on_one_date_shows_its_smiles_and_names_what_the_rest_needs(t
     assert_no_empty_chart(report)
 
 
+@pytest.mark.slow
 def test_each_stage_of_a_run_adds_its_cards(tmp_path):
     home, data = new_home(tmp_path / "home"), write_market(tmp_path / "data", DATES[:2])
     for table, title in (
@@ -59,6 +60,7 @@ def test_each_stage_of_a_run_adds_its_cards(tmp_path):
         assert_no_empty_chart(report)
 
 
+@pytest.mark.slow
 def test_methods_are_ranked_only_on_the_dates_that_they_share(tmp_path):
     home, data = new_home(tmp_path / "home"), write_market(tmp_path / "data")
     for method, last in (("kernel_1d", DATES[-1]), ("spline", DATES[2]), ("kernel_3d", DATES[0])):
@@ -86,6 +88,7 @@ def test_a_summary_older_than_its_errors_is_not_shown(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_surface_whose_method_is_gone_is_named_and_costs_nothing_else(
     odd_home, tmp_path, monkeypatch
 ):

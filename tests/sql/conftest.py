@@ -21,15 +21,18 @@ def market():
 
 
 @pytest.fixture(scope="session")
-def sql_home(tmp_path_factory, market):
+def sql_home(built_once, market):
     """A home after a run on that market, with one date's trades. Tests leave it as it is."""
-    home = new_home(tmp_path_factory.mktemp("sql"), SETTINGS)
-    tables = {"closes": market.closes(), "trades": market.trades(market.dates[0])}
-    tables |= {f"quotes_{date}": market.quotes(date) for date in market.dates}
-    for name, table in tables.items():
-        table.to_csv(home / "inbox" / f"{name}.csv", index=False)
-    assert run(home) == 0
-    return home
+
+    def run_for_sql(home):
+        new_home(home, SETTINGS)
+        tables = {"closes": market.closes(), "trades": market.trades(market.dates[0])}
+        tables |= {f"quotes_{date}": market.quotes(date) for date in market.dates}
+        for name, table in tables.items():
+            table.to_csv(home / "inbox" / f"{name}.csv", index=False)
+        assert run(home) == 0
+
+    return built_once(run_for_sql)
 
 
 @pytest.fixture(scope="session")
