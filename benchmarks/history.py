@@ -97,7 +97,7 @@ def main(n_dates: int = 4_000, kept: str | None = None) -> None:
         fill(home)
 
         added = volsurf("run", folder / "latest.csv", "--home", home.root)
-        query = f"select count(*), avg(iv) from smiles where date = '{history[-2].date()}'"
+        query = f"select count(*), avg(iv) from smiles where date = '{history[-9].date()}'"
         start = time.perf_counter()
         Warehouse(home.root).sql(query)
         in_python = time.perf_counter() - start

@@ -52,7 +52,7 @@ def launch(home, first, last, assets=None):
         )
 
 
-def until(condition, seconds=400):
+def until(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (answer := condition()):
         assert time.monotonic() < deadline

@@ -58,9 +58,8 @@ def test_ingestion(capsys):
 
 
 @pytest.mark.slow
-def test_history(capsys, monkeypatch):
-    monkeypatch.setattr(history, "COMPUTED", 1)
-    history.main(2)
+def test_history(capsys):
+    history.main(12)
     assert_documented(capsys)
 
 
