@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.measuring import print_table, timed
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.american import american_implied_vol, american_price
 from volsurf_core.pricing.black import black_price
 from volsurf_core.pricing.inversion import implied_vol

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
-from volsurf_core.methods.arbfree.banded import Rows, band_times, solve_in_place
 from volsurf_core.methods.arbfree.constraints import Grid
 from volsurf_core.methods.arbfree.spline import INTERVALS, REACH, SIZE, design, penalty
+from volsurf_core.numerics.banded import Rows, band_times, solve_in_place
 
 
 def scipy_spline(coefficients, u):

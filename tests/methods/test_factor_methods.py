@@ -16,7 +16,7 @@ from volsurf_core.methods.chalamandaris_tsekrekos import CHALAMANDARIS_TSEKREKOS
 from volsurf_core.methods.five_factor import FIVE_FACTOR, FiveFactor
 from volsurf_core.methods.goncalves_guidolin import GONCALVES_GUIDOLIN
 from volsurf_core.methods.practitioner import PRACTITIONER, PRACTITIONER_CUBIC
-from volsurf_core.methods.regression import minimize_on_log_scale, regress
+from volsurf_core.numerics.regression import minimize_on_log_scale, regress
 
 SPOT, RATE, YIELD = 250.0, 0.04, 0.015
 EXPIRIES = (0.04, 1 / 12, 0.3, 0.6, 1.0, 2.0)

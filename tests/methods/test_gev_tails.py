@@ -8,8 +8,8 @@ from scipy.stats import genextreme, lognorm
 
 from tests.methods.sample_quotes import flat, make_quotes
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.gev_tails import GevTail
-from volsurf_core.methods.spline import SPLINE_2020
+from volsurf_core.methods.spline.gev_tails import GevTail
+from volsurf_core.methods.spline.method import SPLINE_2020
 
 UNREPAIRED = replace(SPLINE_2020, repair=False)
 TAU = 0.25

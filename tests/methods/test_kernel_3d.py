@@ -9,7 +9,12 @@ from scipy.special import ndtr, softmax
 
 from tests.methods.sample_quotes import YIELD, make_quotes, priced
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.kernel_3d import KERNEL_3D, KERNEL_3D_2016, KERNEL_3D_PRINTED, Kernel3D
+from volsurf_core.methods.kernel_3d.method import (
+    KERNEL_3D,
+    KERNEL_3D_2016,
+    KERNEL_3D_PRINTED,
+    Kernel3D,
+)
 
 UNREPAIRED_2016 = replace(KERNEL_3D_2016, repair=False)
 

@@ -19,7 +19,7 @@ from volsurf_assets.orchestration.build import build_definitions
 from volsurf_assets.settings import Settings, field_descriptions
 from volsurf_core.market.cleaning import Cleaned
 from volsurf_core.methods.five_factor import FiveFactorModel
-from volsurf_core.methods.local_quadratic import LocalQuadratic
+from volsurf_core.methods.local_quadratic.method import LocalQuadratic
 from volsurf_core.surface.moments import Moments
 from volsurf_core.surface.sensitivities import Greeks
 

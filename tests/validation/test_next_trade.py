@@ -13,7 +13,7 @@ from volsurf_core.market.cleaning import clean
 from volsurf_core.market.trades import clean_trades
 from volsurf_core.methods.kernel_1d import Kernel1D
 from volsurf_core.methods.method import Method
-from volsurf_core.methods.spline import Spline
+from volsurf_core.methods.spline.method import Spline
 from volsurf_core.simulation import SimulatedMarket
 from volsurf_core.surface.model import TooFewQuotes
 from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades

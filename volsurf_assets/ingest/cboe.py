@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from volsurf_assets.ingest.columns import as_text, map_text
 from volsurf_assets.ingest.fields import key
-from volsurf_core.arrays import Bools
+from volsurf_core.numerics.arrays import Bools
 
 # `18 Dec 100.00 (SPX1821L100-E)`: the year, the day, a letter for the month (A to L for calls, M to
 # X for puts) and, after the dash, the exchange.

@@ -16,7 +16,7 @@ from volsurf_assets.ingest.errors import UnreadableFile, excerpt
 from volsurf_assets.ingest.formats.sheet import Chunk
 from volsurf_assets.ingest.numbers import MISSING, parse_numbers
 from volsurf_assets.ingest.reading import Reading, mixed_orders
-from volsurf_core.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Bools, Floats
 
 _TEXT_KEPT = 1000
 

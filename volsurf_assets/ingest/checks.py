@@ -10,7 +10,7 @@ from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
 from volsurf_assets.ingest.fields import key
 from volsurf_assets.ingest.reading import Reading
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 _FAR = 8.0
 """A chain has a strike within this factor of its spot, even after a crash."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from volsurf_assets.ingest.errors import UnreadableFile
-from volsurf_core.arrays import Bools, Ints
+from volsurf_core.numerics.arrays import Bools, Ints
 
 _PADDING = " \t\n\0\ufeff\u200b"
 

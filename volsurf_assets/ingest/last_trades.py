@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from volsurf_assets.ingest.cells import Cells
 from volsurf_assets.ingest.columns import as_text
 from volsurf_assets.ingest.reading import Reading
-from volsurf_core.arrays import Bools
+from volsurf_core.numerics.arrays import Bools
 
 _BUSY_DAY = 100
 """Distinct times of trades. After such a day, one without any trade is not to be believed."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from volsurf_assets.ingest.settings import DecimalMark
-from volsurf_core.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Bools, Floats
 
 MISSING = frozenset(
     ["", *". - -- — – ? na n/a #n/a nan nat nd none null <na>".split()]  # noqa: SIM905

@@ -16,8 +16,8 @@ from volsurf_assets.ingest.names import option_type_in
 from volsurf_assets.ingest.sessions import Markets
 from volsurf_assets.ingest.timing import quote_times, trade_times
 from volsurf_assets.ingest.underlyings import symbols_and_roots
-from volsurf_core.arrays import Floats
 from volsurf_core.market.symbols import is_adjusted
+from volsurf_core.numerics.arrays import Floats
 
 
 def quote_rows(cells: Cells) -> pa.Table:

@@ -13,8 +13,8 @@ from volsurf_assets.ingest.reading import Reading
 from volsurf_assets.ingest.sessions import Markets
 from volsurf_assets.ingest.settings import RateUnit
 from volsurf_assets.ingest.underlyings import symbols_and_roots
-from volsurf_core.arrays import Floats
 from volsurf_core.market.symbols import normalise_symbol
+from volsurf_core.numerics.arrays import Floats
 
 _HIGHEST_USUAL_RATE = 0.25
 """A decimal. US rates peaked at about 0.2, in 1981."""

@@ -12,8 +12,8 @@ import pyarrow as pa
 from volsurf_assets.ingest.cells import Moments
 from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile
-from volsurf_core.arrays import Bools
 from volsurf_core.market.symbols import Conventions, SymbolSettings, conventions
+from volsurf_core.numerics.arrays import Bools
 
 NO_TIME = np.datetime64("NaT", "us")
 

@@ -15,7 +15,7 @@ from volsurf_assets.ingest import Batch, Hints, ReadSettings, UnreadableFile, re
 from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.catalogue.ingested import INGESTED
 from volsurf_assets.warehouse.manifest import ALL_DATES, StoredFile
-from volsurf_core.arrays import run_bounds
+from volsurf_core.numerics.arrays import run_bounds
 
 _BUFFERED_ROWS = 1_000_000
 MAX_UNREADABLE_ROWS = 100_000

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from volsurf_assets.report.style import COLOURS, GRID, Style
 from volsurf_assets.wording import number
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]

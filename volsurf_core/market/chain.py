@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, call_flags, run_bounds
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
 from volsurf_core.pricing.black import black_delta, black_price, black_vega
 
 REQUIRED_COLUMNS = ("tau", "strike", "option_type", "forward", "iv")

@@ -14,7 +14,7 @@ from volsurf_core.market.frames import as_closes, as_curves, as_quotes, as_setti
 from volsurf_core.market.options import Options
 from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.samples import CleaningSettings, in_sample
-from volsurf_core.market.screening import Book, Reason, numbers, reason_names, reject, screen
+from volsurf_core.market.sorted_quotes import Book, Reason, numbers, reason_names, reject, screen
 from volsurf_core.market.spots import implied_spot
 from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.pricing.black import black_delta, black_vega

@@ -6,13 +6,13 @@ from datetime import time
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats
 from volsurf_core.market.symbols import (
     INDEX_ROOTS,
     SymbolSettings,
     conventions,
     settings_of,
 )
+from volsurf_core.numerics.arrays import Bools, Floats
 
 CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
 YEAR = np.timedelta64(525_600, "m")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

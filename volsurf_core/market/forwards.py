@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats
 from volsurf_core.market.junction import junction_forwards
 from volsurf_core.market.parity import Parity, ParityRule
 from volsurf_core.market.rates import rates_at
-from volsurf_core.market.screening import Book, screen
+from volsurf_core.market.sorted_quotes import Book, screen
 from volsurf_core.market.spots import implied_spot, is_stale, spots
 from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
+from volsurf_core.numerics.arrays import Bools, Floats
 
 _CARRY_REACH = 3.0
 """A measured carry is extrapolated for this many times the span over which it was measured."""

@@ -6,9 +6,9 @@ puts' volatilities and lowers the calls', so only the right one joins them in on
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.options import Options
-from volsurf_core.market.screening import Book
+from volsurf_core.market.sorted_quotes import Book
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import black_delta, black_vega
 
 _SIDE = 3

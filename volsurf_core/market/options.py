@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints
-from volsurf_core.market.screening import Reason
+from volsurf_core.market.sorted_quotes import Reason
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.american import american_vols
 from volsurf_core.pricing.black import black_price
 from volsurf_core.pricing.inversion import ROUNDING, black_vols

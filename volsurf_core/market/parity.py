@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints
-from volsurf_core.market.groups import group_mean, group_median, group_smallest
 from volsurf_core.market.options import Options
-from volsurf_core.market.screening import Book
+from volsurf_core.market.sorted_quotes import Book
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.groups import group_mean, group_median, group_smallest
 
 ParityRule = Literal["robust", "median", "atm_pair"]
 

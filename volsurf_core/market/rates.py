@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats, run_bounds
-from volsurf_core.market.screening import equals, screen
+from volsurf_core.market.sorted_quotes import equals, screen
 from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
+from volsurf_core.numerics.arrays import Floats, run_bounds
 
 RateSource = Literal["box", "curve", "flat"]
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools
-from volsurf_core.market.screening import calls, numbers
+from volsurf_core.market.sorted_quotes import calls, numbers
+from volsurf_core.numerics.arrays import Bools
 
 _THREE_EIGHTHS = 0.375
 

@@ -7,9 +7,9 @@ the spot less the dividends due before the expiry; it is NaN where it is not kno
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints
-from volsurf_core.market.groups import group_first, group_median, group_smallest
-from volsurf_core.market.screening import Book, numbers
+from volsurf_core.market.sorted_quotes import Book, numbers
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.groups import group_first, group_median, group_smallest
 
 _MAX_DIVIDEND = 0.05
 _MAX_YIELD = 0.1

@@ -7,13 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.contracts import CONTRACT, complete_contracts, years_between
 from volsurf_core.market.forwards import ForwardSettings
 from volsurf_core.market.options import Options
 from volsurf_core.market.parity import Pairs
 from volsurf_core.market.rates import rates_at
-from volsurf_core.market.screening import (
+from volsurf_core.market.sorted_quotes import (
     Reason,
     adjusted_roots,
     calls,
@@ -23,6 +22,7 @@ from volsurf_core.market.screening import (
     reject,
 )
 from volsurf_core.market.symbols import OPTIONS_ON_FUTURES, SymbolSettings
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 
 _MAX_SPOT_MOVE = 1e-4
 """Between the call and the put of a pair (Ulrich and Walther 2020, appendix A)."""

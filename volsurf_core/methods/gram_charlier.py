@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.levenberg_marquardt import minimize_squares
 from volsurf_core.methods.method import SmileMethod
+from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.levenberg_marquardt import minimize_squares
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.surface.model import Smile

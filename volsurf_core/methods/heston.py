@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import least_squares
 
-from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
+from volsurf_core.market.quoted_atm import quoted_atm
 from volsurf_core.methods.method import Method
-from volsurf_core.methods.quoted_atm import quoted_atm
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.black import black_vega, otm_price
 from volsurf_core.pricing.fourier import SMALLEST_PRICE
 from volsurf_core.pricing.heston import HestonParameters, heston_cgf, heston_grid, heston_loadings

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes
+from volsurf_core.numerics.arrays import Floats, Ints
 
 Tails = Literal["none", "standardized", "fixed"]
 _NO_TAILS, _STANDARDIZED, _FIXED = range(3)

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
 from volsurf_core.market.chain import Chain
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model, Smile, SmileStack, TooFewQuotes
 from volsurf_core.surface.repair import repair
 from volsurf_core.surface.surface import Surface

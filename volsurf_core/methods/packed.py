@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.surface.model import Model, TooFewQuotes
 
 

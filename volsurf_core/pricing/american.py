@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from volsurf_core.arrays import Floats, call_flags, elementwise
+from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 from volsurf_core.pricing.inversion import ROUNDING, black_vol, normal_cdf, normal_pdf
 
 

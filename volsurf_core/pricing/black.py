@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from volsurf_core.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Bools, Floats
 
 
 def otm_price(log_moneyness: Floats, total_vol: Floats) -> Floats:

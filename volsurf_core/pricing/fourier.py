@@ -8,7 +8,7 @@ from math import factorial
 import numba
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import otm_price
 
 Complexes = np.ndarray

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.fourier import Complexes, FourierGrid
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from volsurf_core.arrays import Floats, call_flags, elementwise
+from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 
 ROUNDING = 4 * np.finfo(np.float64).eps
 """A time value under this share of the strike is what subtracting the intrinsic value left."""

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats, Ints
 from volsurf_core.market.contracts import YEAR
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.american import american_price
 from volsurf_core.pricing.black import black_price, black_vega
 from volsurf_core.pricing.fourier import SMALLEST_PRICE, FourierGrid, cumulants

@@ -10,7 +10,7 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.fourier import Cgf, Complexes
 from volsurf_core.pricing.heston import HestonParameters, heston_cgf
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Bools, Floats
 
 MAX_EXPIRIES = 40
 _SERIAL_MONTHS = 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 
 SESSION = np.timedelta64(390, "m")
 

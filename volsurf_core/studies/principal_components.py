@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 MIN_DATES = 10
 """With fewer dates there are no components."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 _MAX_TAU = 30 / 365
 _STATISTICS = (

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 
 _WEEK, _MONTH, _YEAR = 5, 21, 252  # Trading days.
 _SMALLEST_RETURN = 1e-4

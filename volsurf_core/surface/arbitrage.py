@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.surface import Surface

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import NoFit
 from volsurf_core.surface.slices import Slices, batches

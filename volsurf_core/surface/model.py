@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 _DIFFERENCE_STEP = 1e-4  # In log-moneyness, times √τ.
 

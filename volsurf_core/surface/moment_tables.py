@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import run_bounds
+from volsurf_core.numerics.arrays import run_bounds
 from volsurf_core.surface.moments import MOMENT_NAMES, MomentSettings, implied_moments
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface

@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.slices import Slices
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.model import Model
 from volsurf_core.surface.slices import Slices

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.surface.model import Model
 

@@ -16,10 +16,10 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model, NoFit, NotConverged
 from volsurf_core.surface.price_splines import PriceSpline, PriceSplines
-from volsurf_core.surface.repair_targets import Source, Targets, Wing
+from volsurf_core.surface.repair_targets import SmileSide, Targets, Wing
 from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 
@@ -71,7 +71,7 @@ def _wings(
     reach = min(np.maximum(_REACH * deviations, 1.2 * quoted).max(initial=0.0), _MAX_REACH)
     wings: list[Wing] = []
     for tau, deviation, last_quote in zip(expiries, deviations, quoted, strict=True):
-        source, earlier = Source(model, tau, side, last_quote), wings[-1] if wings else None
+        source, earlier = SmileSide(model, tau, side, last_quote), wings[-1] if wings else None
         wings.append(Wing.trace(source, min(deviation, _MAX_UNIT), reach, earlier))
     return wings
 

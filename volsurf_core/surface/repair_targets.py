@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.model import Model
 from volsurf_core.surface.price_splines import PriceSpline
@@ -37,7 +37,7 @@ class Targets(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SmileSide:
     """One side of one expiry of the surface to be repaired."""
 
     model: Model
@@ -66,7 +66,7 @@ class Wing:
     earlier expiry. Otherwise a thin extrapolated tail would cap the quotes of all earlier ones.
     """
 
-    source: Source
+    source: SmileSide
     followed: float
     """The distance up to which the source is followed."""
     distance: Floats
@@ -75,7 +75,7 @@ class Wing:
     @classmethod
     @np.errstate(all="ignore")
     def trace(
-        cls, source: Source, deviation: float, reach: float, earlier: "Wing | None"
+        cls, source: SmileSide, deviation: float, reach: float, earlier: "Wing | None"
     ) -> "Wing":
         """Probe the source out to `reach`; `deviation` is the at-the-money σ√τ."""
         distance = deviation * np.sinh(_probe(deviation, reach))

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from volsurf_core.arrays import Bools, Floats
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.numerics.arrays import Bools, Floats
 from volsurf_core.surface.model import Model
 
 _TIME_STEP = 1e-4  # Relative to τ.

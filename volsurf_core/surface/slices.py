@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model
 
 _BATCH = 32  # Surfaces; enough to share the overhead, and few enough to stay in the cache.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volsurf_core.arrays import Floats, call_flags, elementwise
 from volsurf_core.market.chain import Chain
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import Model, Stored
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
+from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
 from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface

@@ -6,11 +6,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import black_price
 
 Protocol = Literal["kfold", "loo"]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import inside_spread
 

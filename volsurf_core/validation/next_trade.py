@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Ints, run_bounds
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.kernel_1d import KERNEL_1D_2020
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import get_method
-from volsurf_core.methods.spline import SPLINE_2020
+from volsurf_core.methods.spline.method import SPLINE_2020
+from volsurf_core.numerics.arrays import Ints, run_bounds
 from volsurf_core.validation.cross_validation import MAX_SCORED_IV
 
 NEXT_TRADE_METHODS: Mapping[str, Method] = MappingProxyType(

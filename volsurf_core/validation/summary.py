@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Floats, run_bounds
+from volsurf_core.numerics.arrays import Floats, run_bounds
 
 SHORT_DAYS, LONG_DAYS = 30, 365
 CENTER = (0.95, 1.05)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from volsurf_assets.ingest import limits
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.fields import key, tenor_of
-from volsurf_core.arrays import Ints
+from volsurf_core.numerics.arrays import Ints
 
 CHUNK_ROWS = 131_072
 TOP_ROWS = 200

@@ -17,9 +17,9 @@ from functools import cache
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
-from volsurf_core.methods.arbfree.banded import Rows
 from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, basis, design, locate, u_at
+from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.banded import Rows
 
 # Margins cover the gaps between grid points, and keep densities and local volatilities positive.
 _BUTTERFLY_MARGIN = 0.01

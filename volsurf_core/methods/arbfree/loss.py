@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
 from volsurf_core.methods.arbfree.observations import Observations
 from volsurf_core.methods.arbfree.smoothing import ROUGHNESS, Smiles
 from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, penalty, u_at
+from volsurf_core.numerics.arrays import Floats
 
 _TIE = 6.0
 _LEAST_GAP = 0.045  # in log maturity
@@ -32,7 +32,7 @@ class Loss(NamedTuple):
 
     band: Floats
     right: Floats
-    say: Floats
+    expiry_weight: Floats
     """The factor on each expiry's terms."""
 
 
@@ -40,14 +40,18 @@ def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
     """The loss of all expiries together, with the weights that the separate fits found."""
     size, log_tau = len(quotes.tau), np.log(quotes.tau)
     gap, jump = np.diff(log_tau), np.diff(quotes.level - log_tau)
-    say = _say(_shape_difference(quotes, smiles) + _JUMP_SHARE * jump**2)
+    expiry_weight = _expiry_weight(_shape_difference(quotes, smiles) + _JUMP_SHARE * jump**2)
     # Ties are firmest between close expiries, and slacken across a jump such as an earnings date.
-    ties = _TIE / (gap**2 + _LEAST_GAP**2 + jump**2) * np.minimum(say[1:], say[:-1])
+    ties = (
+        _TIE
+        / (gap**2 + _LEAST_GAP**2 + jump**2)
+        * np.minimum(expiry_weight[1:], expiry_weight[:-1])
+    )
     ties = ties[:, None, None]
 
     # The band is wide enough for a condition on any two points of neighbouring expiries.
     band = np.zeros((size, SIZE, 2 * SIZE))
-    band[..., :4] = (say * smiles.stiffness)[:, None, None] * ROUGHNESS
+    band[..., :4] = (expiry_weight * smiles.stiffness)[:, None, None] * ROUGHNESS
     band[:-1, :, :4] += ties * _SHAPE
     band[1:, :, :4] += ties * _SHAPE
     band[:-1, :, SIZE - 3 : SIZE + 4] = ties * _SHAPE_ACROSS
@@ -55,8 +59,8 @@ def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
     band[:, :-1, 0] += tension
     band[:, 1:, 0] += tension
     band[:, :-1, 1] -= tension
-    loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE), say)
-    weight = say[quotes.expiry] * smiles.weight
+    loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE), expiry_weight)
+    weight = expiry_weight[quotes.expiry] * smiles.weight
     quotes.rows.add_to(loss.band, loss.right, weight, quotes.log_variance)
     return loss
 
@@ -74,7 +78,7 @@ def _tail_tension(quotes: Observations) -> Floats:
     return _TAIL_TENSION * (quotes.scale[:, None] * depth) ** 2
 
 
-def _say(difference: Floats) -> Floats:
+def _expiry_weight(difference: Floats) -> Floats:
     """A factor on all of an expiry's terms, given how much each smile differs from the next.
 
     It is small for a smile that is unlike those on both sides. That smile still follows its own

@@ -6,7 +6,7 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.methods.arbfree.loss import joint_loss
 from volsurf_core.methods.arbfree.model import VarianceSplines
 from volsurf_core.methods.arbfree.observations import Observations
-from volsurf_core.methods.arbfree.screening import (
+from volsurf_core.methods.arbfree.outliers import (
     nonsense_expiries,
     overpriced_quotes,
     overruled_expiries,
@@ -74,7 +74,9 @@ def _fit(quotes: Observations) -> Model:
         loss = joint_loss(quotes, smiles)
         if (coefficients := solve(loss, quotes)) is None:
             return Ssvi.fit(quotes)
-        is_unsound = overruled_expiries(quotes, coefficients - smiles.coefficients, loss.say)
+        is_unsound = overruled_expiries(
+            quotes, coefficients - smiles.coefficients, loss.expiry_weight
+        )
         if not is_unsound.any():
             return VarianceSplines(quotes.tau, quotes.scale, coefficients.reshape(-1, SIZE))
     return _fit(quotes.without(is_unsound[quotes.expiry]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
 from volsurf_core.methods.arbfree.spline import design
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model
 
 

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.arbfree.banded import Rows
 from volsurf_core.methods.arbfree.spline import design
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.banded import Rows
 
 _SCALE = 3.0  # at-the-money standard deviations in a unit of log-moneyness
 _SCALE_RANGE = (1e-6, 2.0)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
-from volsurf_core.methods.arbfree.banded import solve_in_place
 from volsurf_core.methods.arbfree.observations import Observations
 from volsurf_core.methods.arbfree.spline import SIZE, penalty
+from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.banded import solve_in_place
 
 # A little tension settles the slope of a smile that has only one quote.
 ROUGHNESS = penalty(order=2) + 0.005 * penalty(order=1)

@@ -9,11 +9,11 @@ the linearisation holds. Nothing is returned that has not passed the check on th
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
-from volsurf_core.methods.arbfree.banded import band_times, solve_in_place
 from volsurf_core.methods.arbfree.constraints import Grid, Shortfalls, rising_flat_smiles
 from volsurf_core.methods.arbfree.loss import Loss
 from volsurf_core.methods.arbfree.observations import Observations
+from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.banded import band_times, solve_in_place
 
 MAX_ROUNDS = 100
 

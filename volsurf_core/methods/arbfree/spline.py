@@ -15,8 +15,8 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
-from volsurf_core.methods.arbfree.banded import Rows
+from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.banded import Rows
 
 REACH = 2.0
 INTERVALS = 48

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
 from volsurf_core.methods.arbfree.observations import Observations
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.delta_tables import IS_CALL, DeltaTables
+from volsurf_core.methods.kernel_3d.delta_tables import IS_CALL, DeltaTables
 from volsurf_core.methods.method import Method
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.surface.model import Model, TooFewQuotes
 
 _MIN_STRIKES = 2

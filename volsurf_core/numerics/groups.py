@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 
 
 def group_median(group: Ints, values: Floats, size: int, weights: Floats | None = None) -> Floats:

@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from volsurf_core.arrays import Floats
-from volsurf_core.methods.local_polynomial.constrained import (
+from volsurf_core.methods.local_quadratic.constrained import (
     Cells,
     constrained_fit,
     least_curvature,
 )
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Smile, SmileStack
 
 # A point this near the end of the grid, in log-moneyness, is on it.

@@ -6,9 +6,9 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from volsurf_core.arrays import Bools, Floats, Ints, call_flags, run_bounds
 from volsurf_core.market.contracts import YEAR
 from volsurf_core.market.symbols import is_adjusted
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
 
 
 class Reason(IntEnum):

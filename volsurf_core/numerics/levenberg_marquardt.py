@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import leastsq
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 _MAX_EVALUATIONS = 150
 

@@ -6,9 +6,9 @@ are sound. Stray quotes that break no bound are left to the robust weights of th
 
 import numpy as np
 
-from volsurf_core.arrays import Bools, Floats
 from volsurf_core.methods.arbfree.observations import Observations
 from volsurf_core.methods.arbfree.spline import design
+from volsurf_core.numerics.arrays import Bools, Floats
 from volsurf_core.pricing.black import otm_price
 
 _PRICE_EXCESS = 2.0  # how many times dearer than its bound a quote must be
@@ -21,7 +21,7 @@ _CALENDAR_SLACK = 0.03  # in log variance, on top of the spreads
 _LEAST_SCATTER = 0.1  # a mean absolute residual, in log variance
 _SCATTER_RATIO = 8.0  # to that of the median expiry
 
-_LITTLE_SAY = 0.01
+_LITTLE_WEIGHT = 0.01
 _DISPLACEMENT = 0.025  # on average, in log variance
 
 
@@ -64,14 +64,14 @@ def nonsense_expiries(quotes: Observations, smiles: Floats) -> Bools:
     return is_nonsense
 
 
-def overruled_expiries(quotes: Observations, displacement: Floats, say: Floats) -> Bools:
-    """The expiries that had little say, and that the conditions then moved out of their spreads.
+def overruled_expiries(quotes: Observations, displacement: Floats, expiry_weight: Floats) -> Bools:
+    """The expiries that had little weight, and that the conditions then moved out of their spreads.
 
     `displacement` is the coefficients of the joint fit less those of the separate ones.
     """
     excess = np.abs(quotes.rows.times(displacement)) - quotes.half_spread
     is_moved = quotes.total(np.maximum(excess, 0.0)) > _DISPLACEMENT * quotes.counts
-    return is_moved & (say < _LITTLE_SAY * say.max())
+    return is_moved & (expiry_weight < _LITTLE_WEIGHT * expiry_weight.max())
 
 
 def _calendar_clashes(quotes: Observations, smiles: Floats) -> Bools:

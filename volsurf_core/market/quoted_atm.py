@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
 from volsurf_core.market.chain import Chain
+from volsurf_core.numerics.arrays import Floats
 
 
 def quoted_atm(quotes: Chain) -> Floats:

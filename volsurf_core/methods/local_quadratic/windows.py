@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from volsurf_core.arrays import Floats
+from volsurf_core.numerics.arrays import Floats
 
 # A window reaches this far past the last strike that it needs, which so gets a real weight.
 _MARGIN = 1.25

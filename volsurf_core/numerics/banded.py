@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 
 
 class Rows(NamedTuple):

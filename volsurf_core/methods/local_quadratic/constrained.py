@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from volsurf_core.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 
 _RIDGE = 1e-12
 _MAX_STEPS = 30

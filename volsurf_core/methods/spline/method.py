@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
-from volsurf_core.methods.gev_tails import with_gev_tails
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes, to_moneyness
+from volsurf_core.methods.spline.gev_tails import with_gev_tails
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model, Smile, SmileStack
 
 # A spline is a row of numbers: the coefficients of 1, x, ..., x⁴ for x = (m − centre)/scale, and

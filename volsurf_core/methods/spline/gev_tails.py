@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import factorial, ndtr
 
-from volsurf_core.arrays import Bools, Floats
 from volsurf_core.methods.packed import to_moneyness
+from volsurf_core.numerics.arrays import Bools, Floats
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.surface.model import Smile, Stored
 

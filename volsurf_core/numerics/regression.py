@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 
 # A column is redundant when the earlier ones explain all but this fraction of its length.
 _REDUNDANT = 1e-9

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from volsurf_core.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 
 # Cells are at most 5h wide, so that |t·(Δ − c)/h| ≤ 2.5·|Δ − c|. The first power left out is then
 # under 2e-12 of the weight of a quote half the range of deltas away, and less for nearer ones.

@@ -1,0 +1,1 @@
+"""OptionMetrics' kernel smoother, and the tables that make it fast."""

@@ -1,0 +1,1 @@
+"""Figlewski's spline, and its extreme-value tails."""
