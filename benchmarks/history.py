@@ -21,12 +21,12 @@ import pyarrow as pa
 
 from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
-from volsurf_assets.assets import ASSETS, SUMMARY_ASSETS
+from volsurf_assets.datasets import DATASETS, SUMMARY_DATASETS
+from volsurf_assets.engine.executor import Executor
+from volsurf_assets.engine.plan import plan
+from volsurf_assets.engine.session import Session, open_session
+from volsurf_assets.engine.task import Task
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline.executor import Executor
-from volsurf_assets.pipeline.plan import plan
-from volsurf_assets.pipeline.session import Session, open_session
-from volsurf_assets.pipeline.task import Task
 from volsurf_assets.settings import load_settings
 from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.manifest import Result
@@ -36,7 +36,7 @@ COMPUTED = 10
 MARKET = SimulatedMarket(
     n_dates=COMPUTED, n_stocks=2, index_expiries=8, index_strikes=12, stock_expiries=3, n_trades=0
 )
-SUMMARISED = {source.table for asset in SUMMARY_ASSETS for source in asset.reads}
+SUMMARISED = {source.table for dataset in SUMMARY_DATASETS for source in dataset.reads}
 
 read_once = cache(parquet.read)
 
@@ -54,7 +54,7 @@ def quotes_on(dates: pd.DatetimeIndex) -> pd.DataFrame:
 def link(session: Session, task: Task, models: list[Result]) -> None:
     """Record as a task's outputs the files that another date's gave."""
     store = session.home.store
-    for table, model in zip(task.asset.writes, models, strict=True):
+    for table, model in zip(task.dataset.writes, models, strict=True):
         path = model.path and f"date={task.date}/{Path(model.path).name}"
         if path and table in SUMMARISED:
             rows = read_once(session.home, table, (str(model.path),))
@@ -71,18 +71,18 @@ def fill(home: Home) -> None:
     settings = load_settings(home)
     with open_session(home, settings) as session, Executor() as executor:
         dates = session.manifest.dates()
-        for asset in (each for each in ASSETS if each.daily):
-            session.refresh(asset, settings.methods, dates[:COMPUTED], executor)
-            holdings = session.holdings()
-            for method in asset.parts(settings.methods):
-                stored = [holdings.results(table, method) for table in asset.writes]
-                stale = plan(holdings, settings, asset, method, dates)
+        for dataset in (each for each in DATASETS if each.daily):
+            session.refresh(dataset, settings.methods, dates[:COMPUTED], executor)
+            stored_results = session.stored_results()
+            for method in dataset.parts(settings.methods):
+                stored = [stored_results.results(table, method) for table in dataset.writes]
+                stale = plan(stored_results, settings, dataset, method, dates)
                 with session.manifest.transaction():
                     for position, (_, task) in enumerate(stale):
                         assert task is not None
                         link(session, task, [each[dates[position % COMPUTED]] for each in stored])
-        for asset in SUMMARY_ASSETS:
-            session.refresh(asset, settings.methods, dates, executor)
+        for dataset in SUMMARY_DATASETS:
+            session.refresh(dataset, settings.methods, dates, executor)
 
 
 def main(n_dates: int = 4_000, kept: str | None = None) -> None:

@@ -25,9 +25,9 @@ import pyarrow.csv
 
 from benchmarks.measuring import print_table, volsurf
 from volsurf_assets import Warehouse
-from volsurf_assets.cli.run import Request, carry_out
+from volsurf_assets.cli.run import Request, run_request
+from volsurf_assets.engine import session, sources
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline import session, sources
 from volsurf_assets.warehouse import parquet
 from volsurf_core.simulation import PAPER_SHAPE, SimulatedMarket
 
@@ -80,7 +80,7 @@ def one_worker(home: Home, data: Path) -> None:
     with ExitStack() as stack:
         for kind, module, name in parts:
             stack.enter_context(mock.patch.object(module, name, timed(kind, getattr(module, name))))
-        timed("all", carry_out)(home, Request([data], select=SELECTED, workers=1))
+        timed("all", run_request)(home, Request([data], select=SELECTED, workers=1))
     seconds = {
         "Parsing CSV, and computing": spent["tasks"] - spent["storage"],
         "Storage: Parquet, and conversion from and to DataFrames": spent["storage"],

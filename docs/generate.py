@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from volsurf_assets.assets import ASSETS
+from volsurf_assets.datasets import DATASETS
 from volsurf_assets.settings import Settings, field_descriptions
 from volsurf_assets.warehouse.catalogue import TABLES
 from volsurf_assets.warehouse.views import definitions_in, leading_comment
@@ -26,7 +26,7 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def tables() -> Iterator[str]:
     for table in TABLES:
-        writers = [f"`{asset.name}`" for asset in ASSETS if table in asset.writes]
+        writers = [f"`{dataset.name}`" for dataset in DATASETS if table in dataset.writes]
         yield f"## `{table.name}`"
         yield f"{table.description} Asset: {' and '.join(writers) or '`source_files`'}."
         rows = ((f"`{c.name}`", c.type, c.description) for c in table.columns)

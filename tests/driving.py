@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from volsurf_assets import Warehouse
-from volsurf_assets.cli.run import Request, carry_out
+from volsurf_assets.cli.run import Request, run_request
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.catalogue import TABLES
 from volsurf_assets.warehouse.manifest import Manifest
@@ -35,7 +35,7 @@ def volsurf(*arguments, **options):
 
 def run(home, *paths, **request):
     """`volsurf run` in this process, which is quicker."""
-    return carry_out(Home.open(home, create=True), Request(paths, **{"workers": 1, **request}))
+    return run_request(Home.open(home, create=True), Request(paths, **{"workers": 1, **request}))
 
 
 def new_home(path, settings=QUICK_SETTINGS):

@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from volsurf_assets.client import Warehouse
 from volsurf_assets.errors import VolsurfError
-from volsurf_assets.warehouse.client import Warehouse
 
 if TYPE_CHECKING:
     from volsurf_assets.report.figures import plot_density, plot_smile, plot_surface

@@ -22,7 +22,7 @@ cells as materialized (
 ),
 
 bins as (
-    select cell_id, error, sum(n)::bigint as n
+    select cell_id, error, sum(n)::bigint as n_in_bin
     from (
         select cell_id, unnest(bin_errors) as error, unnest(bin_counts) as n
         from chosen
@@ -36,7 +36,7 @@ memberships as materialized (
         cells.*,
         {protocol: cell.protocol, method: cell.method, asset_class: a.name,
             dimension: d.part.dimension, bucket: d.part.bucket} as part_of,
-        dense_rank() over (order by part_of) as part_id
+        dense_rank() over (order by part_of) as bucket_id
     from cells,
         unnest([cell.asset_class, 'all']) as a (name),
         unnest([
@@ -49,31 +49,11 @@ memberships as materialized (
     where d.part.bucket is not null
 ),
 
-distribution as (
-    select
-        part_id, error,
-        sum(sum(bins.n)) over (partition by part_id order by error)
-            / sum(sum(bins.n)) over (partition by part_id) as share
-    from bins
-    join memberships using (cell_id)
-    group by part_id, error
-),
-
-quantiles as (
-    select
-        part_id,
-        min(error) filter (share >= 0.05) as q05,
-        min(error) filter (share >= 0.25) as q25,
-        min(error) filter (share >= 0.50) as q50,
-        min(error) filter (share >= 0.75) as q75,
-        min(error) filter (share >= 0.95) as q95
-    from distribution
-    group by part_id
-),
+-- include steps/quantiles.sql
 
 totals as (
     select
-        part_id, part_of,
+        bucket_id, part_of,
         sum(n)::bigint as n,
         sum(n_failed)::bigint as n_failed,
         nullif(sum(n - n_failed), 0) as n_predicted,
@@ -82,12 +62,12 @@ totals as (
         max(max_error) as max_error,
         sum(n_inside_spread) / nullif(sum(n_with_spread), 0) as inside_spread
     from memberships
-    group by part_id, part_of
+    group by bucket_id, part_of
 )
 
 select
     unnest(part_of), n, n_failed, rmse, mae, max_error, inside_spread,
     least(columns('^q\d\d$'), max_error) as '\0'
 from totals
-left join quantiles using (part_id)
-order by part_id;
+left join quantiles using (bucket_id)
+order by bucket_id;

@@ -116,7 +116,7 @@ def test_a_home_that_is_not_there_is_not_made_by_a_query(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "heavy"),
-    [("volsurf_assets.cli", "dagster pandas numba"), ("volsurf_assets.assets", "dagster")],
+    [("volsurf_assets.cli", "dagster pandas numba"), ("volsurf_assets.datasets", "dagster")],
 )
 def test_quick_commands_and_workers_do_not_import_dagster(module, heavy):
     code = f"import sys, {module}; print(*sys.modules)"

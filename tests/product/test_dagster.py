@@ -17,9 +17,9 @@ import requests
 
 from tests.driving import DATES, VOLSURF, run, scalar
 from volsurf_assets import VolsurfError, Warehouse
+from volsurf_assets.defs.build import build_definitions
+from volsurf_assets.defs.local.instance import open_instance
 from volsurf_assets.home import Home
-from volsurf_assets.orchestration.build import build_definitions
-from volsurf_assets.orchestration.instance import open_instance
 from volsurf_assets.settings import load_settings
 
 BACKFILL = """

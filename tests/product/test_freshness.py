@@ -17,7 +17,7 @@ from tests.driving import (
     scalar,
     stored_files,
 )
-from volsurf_assets.assets import ASSETS, upstream_of
+from volsurf_assets.datasets import DATASETS, upstream_of
 
 
 def changes_of_run(home, *paths, **request):
@@ -27,9 +27,9 @@ def changes_of_run(home, *paths, **request):
 
 
 def test_assets_come_after_what_they_read():
-    assert len({asset.name for asset in ASSETS}) == len(ASSETS)
-    for position, asset in enumerate(ASSETS):
-        assert set(upstream_of(asset)) <= set(ASSETS[:position])
+    assert len({dataset.name for dataset in DATASETS}) == len(DATASETS)
+    for position, dataset in enumerate(DATASETS):
+        assert set(upstream_of(dataset)) <= set(DATASETS[:position])
 
 
 def test_a_second_run_computes_nothing_even_if_a_file_was_touched(home, data, tmp_path):

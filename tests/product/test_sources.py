@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from tests.driving import DATES, MARKET, run, scalar, volsurf
-from volsurf_assets import VolsurfError, Warehouse
+from volsurf_assets import VolsurfError, Warehouse, operations
+from volsurf_assets.engine import inbox, staging
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline import inbox, operations, staging
 
 CLEAN = {"select": ["clean_quotes"]}
 RAW = {"select": ["raw_quotes"]}

@@ -10,9 +10,8 @@ import pytest
 
 import volsurf_core as vs
 from tests.driving import DATES, assert_same_tables, run, scalar, stored_files
-from volsurf_assets import VolsurfError, Warehouse
+from volsurf_assets import VolsurfError, Warehouse, operations
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline import operations
 from volsurf_assets.warehouse.catalogue import TABLES
 from volsurf_assets.warehouse.vacuum import vacuum
 

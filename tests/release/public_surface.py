@@ -14,8 +14,8 @@ import volsurf_core as vs
 from docs.generate import choices
 from volsurf_assets import Warehouse
 from volsurf_assets.cli import commands as cli
+from volsurf_assets.defs.build import build_definitions
 from volsurf_assets.home import Home
-from volsurf_assets.orchestration.build import build_definitions
 from volsurf_assets.settings import Settings, field_descriptions
 from volsurf_core.market.cleaning import Cleaned
 from volsurf_core.methods.five_factor import FiveFactorModel

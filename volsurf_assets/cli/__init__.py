@@ -8,7 +8,7 @@ import sys
 import duckdb
 
 from volsurf_assets.cli.commands import app
-from volsurf_assets.cli.terminal import MessageHandler, say
+from volsurf_assets.cli.terminal import MessageHandler, show_message
 from volsurf_assets.errors import VolsurfError
 
 
@@ -22,12 +22,12 @@ def main() -> None:
     try:
         app()
     except (VolsurfError, duckdb.Error) as error:
-        say(f"error: {error}", "red")
+        show_message(f"error: {error}", "red")
         sys.exit(1)
     except Exception as error:
         if (cause := _storage_fault(error)) is None:
             raise
-        say(f"error: {cause}. Nothing stored is lost; mend this and run again.", "red")
+        show_message(f"error: {cause}. Nothing stored is lost; mend this and run again.", "red")
         sys.exit(1)
 
 

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from volsurf_assets.cli.terminal import say
+from volsurf_assets.cli.terminal import show_message
+from volsurf_assets.client import Warehouse, parse_date
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
-from volsurf_assets.warehouse.client import Warehouse, parse_date
 
 app = typer.Typer(
     name="volsurf",
@@ -84,7 +84,7 @@ def run(
     rate_unit: Unit = None,
 ) -> None:
     """Ingest the paths and the inbox, then compute whatever is missing or stale."""
-    from volsurf_assets.cli.run import Request, carry_out
+    from volsurf_assets.cli.run import Request, run_request
 
     request = Request(
         paths=paths or [],
@@ -96,7 +96,7 @@ def run(
         workers=workers,
         force=force,
     )
-    raise typer.Exit(carry_out(Home.open(home, create=True), request))
+    raise typer.Exit(run_request(Home.open(home, create=True), request))
 
 
 @app.command()
@@ -111,12 +111,14 @@ def ingest(
     rate_unit: Unit = None,
 ) -> None:
     """Read files of quotes, trades, closes, rates or sectors, and fit nothing yet."""
-    from volsurf_assets.assets import INGEST_ASSETS
-    from volsurf_assets.cli.run import Request, carry_out
+    from volsurf_assets.cli.run import Request, run_request
+    from volsurf_assets.datasets import INGEST_DATASETS
 
     hints = _hints(symbol, date, spot, date_order, rate_unit)
-    request = Request(paths, hints, select=[asset.name for asset in INGEST_ASSETS], workers=workers)
-    raise typer.Exit(carry_out(Home.open(home, create=True), request))
+    request = Request(
+        paths, hints, select=[dataset.name for dataset in INGEST_DATASETS], workers=workers
+    )
+    raise typer.Exit(run_request(Home.open(home, create=True), request))
 
 
 @app.command()
@@ -126,14 +128,14 @@ def remove(
     method: Annotated[list[str] | None, Option(help="A method whose results to drop.")] = None,
 ) -> None:
     """Take the rows of ingested files, or a method's results, out. Your files are not touched."""
-    from volsurf_assets.pipeline import operations
+    from volsurf_assets import operations
 
     if not (paths or method):
         raise VolsurfError("name a file or folder to take out, or a --method")
     for name in [*operations.remove(Home.open(home), paths or [], _split(method)), *_split(method)]:
-        say(f"Removed {name}")
+        show_message(f"Removed {name}")
     if paths:
-        say("`volsurf run` brings the other tables up to date.")
+        show_message("`volsurf run` brings the other tables up to date.")
 
 
 @app.command()

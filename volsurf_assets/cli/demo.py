@@ -5,12 +5,12 @@ import shutil
 import sysconfig
 from pathlib import Path
 
-from volsurf_assets.assets import REPORT_ASSET
-from volsurf_assets.cli.run import Request, carry_out
-from volsurf_assets.cli.terminal import say, show, show_table
+from volsurf_assets.cli.run import Request, run_request
+from volsurf_assets.cli.terminal import show, show_message, show_table
+from volsurf_assets.client import Warehouse
+from volsurf_assets.datasets import REPORT_ASSET
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home, write_text
-from volsurf_assets.warehouse.client import Warehouse
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.simulation import SimulatedMarket
 
@@ -28,10 +28,10 @@ def run_demo(home: Home, workers: int | None) -> None:
     with Manifest(home) as manifest:
         if any(not name.startswith(f"inbox/{_FOLDER}/") for name in manifest.sources()):
             raise VolsurfError(f"{home.root} holds your own data; give the demo another --home")
-    say(f"Simulating an index and {MARKET.n_stocks} stocks on {MARKET.n_dates} dates.")
-    say("The first run also compiles the numerical code, which takes about a minute.")
+    show_message(f"Simulating an index and {MARKET.n_stocks} stocks on {MARKET.n_dates} dates.")
+    show_message("The first run also compiles the numerical code, which takes about a minute.")
     _write_files(home)
-    if carry_out(home, Request(select=[REPORT_ASSET], workers=workers)):
+    if run_request(home, Request(select=[REPORT_ASSET], workers=workers)):
         raise VolsurfError(f"the demo's files in {home.inbox} could not be read")
     warehouse = Warehouse(home.root)
     show("\nErrors of implied volatility on held-out quotes, best first:\n")

@@ -13,10 +13,10 @@ from typing import Any
 
 import duckdb
 
-from volsurf_assets.cli.terminal import say, show_table
+from volsurf_assets.cli.terminal import show_message, show_table
+from volsurf_assets.client import Warehouse
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import replacing
-from volsurf_assets.warehouse.client import Warehouse
 from volsurf_assets.warehouse.views import definitions_in
 
 _TABLE_ROWS = 2_000
@@ -71,7 +71,9 @@ def _destination(output: Path | None) -> Iterator[None]:
 def _write_table(names: Sequence[str], rows: Rows) -> None:
     show_table(names, [row for _, row in zip(range(_TABLE_ROWS), rows, strict=False)])
     if next(rows, None) is not None:
-        say(f"These are the first {_TABLE_ROWS:,} rows; --format csv or json gives them all.")
+        show_message(
+            f"These are the first {_TABLE_ROWS:,} rows; --format csv or json gives them all."
+        )
 
 
 def _write_csv(names: Sequence[str], rows: Rows) -> None:

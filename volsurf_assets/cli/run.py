@@ -9,16 +9,22 @@ from pathlib import Path
 
 from rich import progress as bars
 
-from volsurf_assets.assets import ASSETS, REPORT_ASSET, SOURCE_ASSET, SURFACE_ASSET, with_upstream
 from volsurf_assets.cli.status import left_behind, problems
-from volsurf_assets.cli.terminal import messages, say
+from volsurf_assets.cli.terminal import messages, show_message
+from volsurf_assets.datasets import (
+    DATASETS,
+    REPORT_ASSET,
+    SOURCE_ASSET,
+    SURFACE_DATASET,
+    with_upstream,
+)
+from volsurf_assets.engine.dataset import Dataset
+from volsurf_assets.engine.executor import Executor
+from volsurf_assets.engine.session import Progress, Session, open_session
+from volsurf_assets.engine.sources import source_name
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import find_files
-from volsurf_assets.pipeline.asset import Asset
-from volsurf_assets.pipeline.executor import Executor
-from volsurf_assets.pipeline.session import Progress, Session, open_session
-from volsurf_assets.pipeline.sources import source_name
 from volsurf_assets.settings import Settings, load_settings
 from volsurf_assets.warehouse.manifest import Source
 from volsurf_assets.wording import counted
@@ -57,18 +63,18 @@ class Bars(Progress):
     def start(self, name: str, total: int) -> None:
         self._task = self.display.add_task(name, total=total)
         if not messages.is_terminal:
-            say(f"{name}: {total:,} to do")
+            show_message(f"{name}: {total:,} to do")
 
     def advance(self) -> None:
         self.n_computed += 1
         self.display.advance(self._task)
 
 
-def carry_out(home: Home, request: Request) -> int:
+def run_request(home: Home, request: Request) -> int:
     """Ingest and compute through Dagster. Gives the exit status."""
     started = time.monotonic()
     settings = load_settings(home)
-    assets, methods = _selection(request, settings)
+    datasets, methods = _selection(request, settings)
     settings = settings.with_methods(methods)
     files = _files(request.paths)
     if request.first and request.last and request.first > request.last:
@@ -80,8 +86,8 @@ def carry_out(home: Home, request: Request) -> int:
         Executor(request.workers or execution.workers, address) as executor,
     ):
         executor.warm_up()
-        from volsurf_assets.orchestration.instance import open_instance
-        from volsurf_assets.orchestration.runner import Runner
+        from volsurf_assets.defs.local.instance import open_instance
+        from volsurf_assets.defs.local.runner import Runner
 
         gc.freeze()  # spares each later collection the objects that the imports made
         before = session.manifest.sources()
@@ -93,38 +99,40 @@ def carry_out(home: Home, request: Request) -> int:
             n_failed = _report_files(session, before, [*files, *find_files([home.inbox])])
             progress.n_computed = 0
             dates = _dates(session, request)
-            runner.update(assets, dates)
+            runner.update(datasets, dates)
             if REPORT_ASSET in request.select:
                 runner.report()
-        for problem in problems(session.manifest, assets, settings.methods):
+        for problem in problems(session.manifest, datasets, settings.methods):
             log.warning(problem)
-        for message in left_behind(session.holdings(), settings):
+        for message in left_behind(session.stored_results(), settings):
             log.warning(message)
     if not (dates or before or files or n_failed):
-        say(f"There is no data yet: name a file, or drop one in {home.inbox}")
+        show_message(f"There is no data yet: name a file, or drop one in {home.inbox}")
     done = (
         f"Computed {counted(n, 'result')}" if (n := progress.n_computed) else "Nothing to compute"
     )
-    say(f"{done} for {counted(len(dates), 'date')}, in {time.monotonic() - started:.1f} s.")
+    show_message(
+        f"{done} for {counted(len(dates), 'date')}, in {time.monotonic() - started:.1f} s."
+    )
     return 1 if n_failed else 0
 
 
-def _selection(request: Request, settings: Settings) -> tuple[list[Asset], Sequence[str]]:
-    """The assets to run, and their methods. `surface_svi` stands for `surface` with `svi`."""
+def _selection(request: Request, settings: Settings) -> tuple[list[Dataset], Sequence[str]]:
+    """The datasets to run, and their methods. `surface_svi` stands for `surface` with `svi`."""
     names, surfaces = set(), []
     for name in request.select:
-        if found := {a.name for a in ASSETS if name in (a.name, *(t.name for t in a.writes))}:
+        if found := {a.name for a in DATASETS if name in (a.name, *(t.name for t in a.writes))}:
             names |= found
-        elif name.startswith(prefix := f"{SURFACE_ASSET.name}_"):
-            names.add(SURFACE_ASSET.name)
+        elif name.startswith(prefix := f"{SURFACE_DATASET.name}_"):
+            names.add(SURFACE_DATASET.name)
             surfaces.append(name.removeprefix(prefix))
         elif name == REPORT_ASSET:
-            names |= {asset.name for asset in ASSETS}
+            names |= {dataset.name for dataset in DATASETS}
         elif name != SOURCE_ASSET:
-            known = ", ".join([SOURCE_ASSET, *(asset.name for asset in ASSETS), REPORT_ASSET])
+            known = ", ".join([SOURCE_ASSET, *(dataset.name for dataset in DATASETS), REPORT_ASSET])
             raise VolsurfError(f"--select {name}: there is no such asset; choose from {known}")
     methods = list(dict.fromkeys([*request.methods, *surfaces])) or settings.methods
-    return with_upstream(names) if request.select else ASSETS, methods
+    return with_upstream(names) if request.select else DATASETS, methods
 
 
 def _files(paths: Sequence[Path]) -> list[Path]:
@@ -155,17 +163,21 @@ def _report_files(session: Session, before: Mapping[str, Source], files: Sequenc
     offered = [after[name] for name in names if name in after]
     new = [s for s in offered if s.status == "ok" and s != before.get(s.source)]
     if new:
-        say(f"Read {counted(sum(s.n_rows for s in new), 'row')} from {counted(len(new), 'file')}.")
+        show_message(
+            f"Read {counted(sum(s.n_rows for s in new), 'row')} from {counted(len(new), 'file')}."
+        )
     notes = [source.message for source in new if source.message]
     for note in notes[:_NOTES_SHOWN]:
-        say(note)
+        show_message(note)
     if len(notes) > _NOTES_SHOWN:
-        say(f"The table source_files has such notes on {len(notes) - _NOTES_SHOWN:,} more files.")
+        show_message(
+            f"The table source_files has such notes on {len(notes) - _NOTES_SHOWN:,} more files."
+        )
     if n_unreadable := sum(source.n_unreadable for source in new):
         log.warning(
             f"{counted(n_unreadable, 'row')} could not be read; see the table unreadable_rows"
         )
     failed = [source for source in offered if source.status == "failed"]
     for source in failed:
-        say(f"error: {source.message}", "red")
+        show_message(f"error: {source.message}", "red")
     return len(failed)

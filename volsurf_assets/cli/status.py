@@ -4,14 +4,14 @@ import dataclasses
 import inspect
 from collections.abc import Iterator, Sequence
 
-from volsurf_assets.assets import ASSETS
 from volsurf_assets.cli.terminal import show, show_table
+from volsurf_assets.client import Warehouse
+from volsurf_assets.datasets import DATASETS
+from volsurf_assets.engine.dataset import Dataset
+from volsurf_assets.engine.inputs import StoredResults
+from volsurf_assets.engine.plan import stale_dates
 from volsurf_assets.home import Home
-from volsurf_assets.pipeline.asset import Asset
-from volsurf_assets.pipeline.inputs import Holdings
-from volsurf_assets.pipeline.plan import stale_dates
 from volsurf_assets.settings import Settings, field_descriptions, load_settings, method_summary
-from volsurf_assets.warehouse.client import Warehouse
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.wording import counted
 
@@ -19,13 +19,13 @@ from volsurf_assets.wording import counted
 def show_status(home: Home) -> None:
     settings, warehouse = load_settings(home), Warehouse(home.root)
     with Manifest(home) as manifest:
-        holdings, sources = Holdings(home, manifest), manifest.sources().values()
-        dates, loaded = holdings.dates, sum(source.status == "ok" for source in sources)
+        stored_results, sources = StoredResults(home, manifest), manifest.sources().values()
+        dates, loaded = stored_results.dates, sum(source.status == "ok" for source in sources)
         show(f"Home: {home.root}")
         span = f", {dates[0]} to {dates[-1]}" if dates else ""
         show(f"Loaded: {counted(loaded, 'file')}, {counted(len(dates), 'date')}{span}")
         show(f"Methods: {', '.join(settings.methods)}\n")
-        stale = stale_dates(holdings, settings, ASSETS, settings.methods, dates)
+        stale = stale_dates(stored_results, settings, DATASETS, settings.methods, dates)
         show_table(["table", "rows", "state"], _table_states(manifest, stale))
         warnings = [
             f"{s.source} was not read: {s.message}" for s in sources if s.status == "failed"
@@ -35,8 +35,8 @@ def show_status(home: Home) -> None:
                 f"{counted(n_unreadable, 'row')} could not be read; see unreadable_rows"
             )
         warnings += [
-            *problems(manifest, ASSETS, settings.methods),
-            *left_behind(holdings, settings),
+            *problems(manifest, DATASETS, settings.methods),
+            *left_behind(stored_results, settings),
         ]
     with warehouse.connect() as connection:
         rejected = connection.execute(
@@ -52,9 +52,9 @@ def show_status(home: Home) -> None:
 
 
 def _table_states(manifest: Manifest, stale: dict[str, set[str]]) -> Iterator[tuple[str, int, str]]:
-    for table in dict.fromkeys(table for asset in ASSETS for table in asset.writes):
-        writers = [asset for asset in ASSETS if table in asset.writes]
-        dates = set().union(*(stale.get(asset.name, ()) for asset in writers))
+    for table in dict.fromkeys(table for dataset in DATASETS for table in dataset.writes):
+        writers = [dataset for dataset in DATASETS if table in dataset.writes]
+        dates = set().union(*(stale.get(dataset.name, ()) for dataset in writers))
         n_rows = manifest.row_count(table.name)
         if dates:
             state = f"stale on {counted(len(dates), 'date')}" if table.daily else "stale"
@@ -65,19 +65,21 @@ def _table_states(manifest: Manifest, stale: dict[str, set[str]]) -> Iterator[tu
         yield table.name, n_rows, state
 
 
-def problems(manifest: Manifest, assets: Sequence[Asset], methods: Sequence[str]) -> Iterator[str]:
-    """What these assets' checks find."""
-    for asset in assets:
-        for check in asset.checks:
-            for method in asset.parts(methods):
+def problems(
+    manifest: Manifest, datasets: Sequence[Dataset], methods: Sequence[str]
+) -> Iterator[str]:
+    """What these datasets' checks find."""
+    for dataset in datasets:
+        for check in dataset.checks:
+            for method in dataset.parts(methods):
                 if problem := check.problem(manifest, method):
-                    yield f"{asset.name}, {problem}"
+                    yield f"{dataset.name}, {problem}"
 
 
-def left_behind(holdings: Holdings, settings: Settings) -> Iterator[str]:
+def left_behind(stored_results: StoredResults, settings: Settings) -> Iterator[str]:
     """Stored results that are out of date, and that no run will mend unless asked to."""
-    labels = {asset.label for asset in ASSETS}
-    for method in holdings.manifest.methods():
+    labels = {dataset.label for dataset in DATASETS}
+    for method in stored_results.manifest.methods():
         if method in settings.methods or method in labels:
             continue
         cure = f"`volsurf remove --method {method}` drops them"
@@ -85,9 +87,11 @@ def left_behind(holdings: Holdings, settings: Settings) -> Iterator[str]:
             yield f"results of {method} are stored, but there is no such method now; {cure}"
             continue
         stale: set[str] = set()
-        for asset in (asset for asset in ASSETS if asset.by_method and asset.daily):
-            stored = list(holdings.results(asset.writes[0], method))
-            stale.update(*stale_dates(holdings, settings, [asset], [method], stored).values())
+        for dataset in (dataset for dataset in DATASETS if dataset.by_method and dataset.daily):
+            stored = list(stored_results.results(dataset.writes[0], method))
+            stale.update(
+                *stale_dates(stored_results, settings, [dataset], [method], stored).values()
+            )
         if stale:
             yield (
                 f"results of {method} are stale on {counted(len(stale), 'date')}; "

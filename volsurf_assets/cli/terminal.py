@@ -16,7 +16,7 @@ _ENDLESS = 1_000_000
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def say(message: str, style: str = "") -> None:
+def show_message(message: str, style: str = "") -> None:
     messages.print(printable(message), style=style, soft_wrap=True)
 
 
@@ -56,4 +56,4 @@ class MessageHandler(logging.Handler):
     """Shows the library's warnings among the other messages."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"warning: {record.getMessage()}", "yellow")
+        show_message(f"warning: {record.getMessage()}", "yellow")

@@ -6,11 +6,11 @@ import socket
 import subprocess
 import sys
 
-from volsurf_assets.cli.terminal import say
+from volsurf_assets.cli.terminal import show_message
+from volsurf_assets.defs.local.instance import fail_abandoned_runs, open_instance
+from volsurf_assets.defs.partitions import sync_partitions
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import HOME_VARIABLE, Home
-from volsurf_assets.orchestration.instance import fail_abandoned_runs, open_instance
-from volsurf_assets.orchestration.partitions import sync_partitions
 from volsurf_assets.settings import load_settings
 from volsurf_assets.warehouse.publish import publish
 
@@ -33,8 +33,8 @@ def serve(home: Home, port: int) -> None:
         HOME_VARIABLE: str(home.root),
         "DAGSTER_HOME": str(home.dagster),
     }
-    say(f"Starting the Dagster UI at http://{_HOST}:{port}; Ctrl-C stops it.")
-    say(f"Files dropped in {home.inbox} are picked up.")
+    show_message(f"Starting the Dagster UI at http://{_HOST}:{port}; Ctrl-C stops it.")
+    show_message(f"Files dropped in {home.inbox} are picked up.")
     log_file = home.dagster / "ui.log"
     with (
         log_file.open("w") as log,

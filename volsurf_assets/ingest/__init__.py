@@ -9,7 +9,7 @@ from volsurf_assets.ingest.settings import Hints, ReadSettings, UserLayout
 
 if TYPE_CHECKING:
     from volsurf_assets.ingest.batch import SCHEMAS, Batch
-    from volsurf_assets.ingest.reader import read_file, read_frame
+    from volsurf_assets.ingest.read import read_file, read_frame
 
 __all__ = [
     "SCHEMAS",
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # These need pyarrow, which a command that reads no file should not wait for.
-_DEFERRED = {"SCHEMAS": "batch", "Batch": "batch", "read_file": "reader", "read_frame": "reader"}
+_DEFERRED = {"SCHEMAS": "batch", "Batch": "batch", "read_file": "read", "read_frame": "read"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 
+from volsurf_assets.client import Warehouse
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import write_text
 from volsurf_assets.report.comparison import compare_errors, compare_moments
@@ -13,8 +14,7 @@ from volsurf_assets.report.sections.accuracy import accuracy_section
 from volsurf_assets.report.sections.answer import answer_section, opening_methods
 from volsurf_assets.report.sections.data import data_section
 from volsurf_assets.report.sections.implied import implied_section
-from volsurf_assets.report.sections.surfaces import surfaces_section
-from volsurf_assets.warehouse.client import Warehouse
+from volsurf_assets.report.sections.smiles import surfaces_section
 
 
 def write_report(

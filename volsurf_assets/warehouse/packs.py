@@ -1,4 +1,4 @@
-"""A past year's small files as one, for the assets that read all dates.
+"""A past year's small files as one, for the datasets that read all dates.
 
 Opening thousands of small files takes longer than reading their rows. A pack is only a copy: it is
 named after the immutable files that it holds, no view lists it, and it may be deleted at any time
@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home, replacing
-from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 from volsurf_assets.warehouse.views import literal, select_files
 
 _LARGEST_MEAN_BYTES = 128_000
@@ -40,7 +40,7 @@ def packed(
 
 
 def _year(path: str) -> str:
-    return path.removeprefix("date=")[:4]
+    return path.removeprefix(DATE_FOLDER)[:4]
 
 
 def _are_small(home: Home, paths: list[str]) -> bool:

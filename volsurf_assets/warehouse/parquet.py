@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from volsurf_assets.home import Home, replacing
 from volsurf_assets.warehouse.manifest import ALL_DATES, StoredFile
-from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 
 _ARROW_TYPES = {
     "BIGINT": pa.int64(),
@@ -82,7 +82,7 @@ def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
         store_schema=False,
     )
     content = buffer.getvalue()
-    folder = "history" if date == ALL_DATES else f"date={date}"
+    folder = "history" if date == ALL_DATES else DATE_FOLDER + date
     path = f"{folder}/{label}.{uuid.uuid4().hex[:12]}.parquet"
     (home.store / folder).mkdir(exist_ok=True)
     with replacing(home.store / path) as temporary:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+DATE_FOLDER = "date="
+"""The files of a daily table lie in folders named by this prefix and their date."""
+
 SqlType = Literal[
     "BIGINT", "BOOLEAN", "DATE", "DOUBLE", "TIMESTAMP", "VARCHAR", "BIGINT[]", "DOUBLE[]"
 ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.warehouse.publish import publish
+from volsurf_assets.warehouse.table import DATE_FOLDER
 
 
 def publish_and_tidy(home: Home, grace_hours: float) -> list[int]:
@@ -39,7 +40,7 @@ def vacuum(home: Home) -> list[int]:
             sizes += _remove(list(home.root.glob(f".{'?' * 32}.tmp*")))
         for folder in home.store.glob("scratch-*"):
             shutil.rmtree(folder)
-        for folder in home.store.glob("date=*"):
+        for folder in home.store.glob(f"{DATE_FOLDER}*"):
             if not any(folder.iterdir()):
                 folder.rmdir()
     return sizes

@@ -1,10 +1,11 @@
 """The SQL that presents stored files as tables, and the SQL files that ship with volsurf."""
 
 import glob
+import re
 from collections.abc import Sequence
 
 from volsurf_assets.home import Home, bundled
-from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 
 
 def literal(text: str) -> str:
@@ -23,14 +24,15 @@ def select_files(home: Home, table: Table, paths: Sequence[str]) -> str:
     files = f"list_transform(string_split({names}, ' '), lambda name: {folder} || name)"
     # The date in each folder's name lets a query for one date skip all other files. An equals
     # sign in the home's own path would be taken for another such column.
-    by_folder = all(path.startswith("date=") for path in paths) and "=" not in str(home.store)
+    by_folder = all(path.startswith(DATE_FOLDER) for path in paths) and "=" not in str(home.store)
     columns = ", ".join(f'"{name}"' for name in table.column_names)
     return f"select {columns} from read_parquet({files}, hive_partitioning = {by_folder})"
 
 
 def read_sql(name: str) -> str:
-    """The text of a file under sql/."""
-    return (bundled("sql") / name).read_text(encoding="utf-8")
+    """The text of a file under sql/, where a line `-- include NAME` stands for that file."""
+    text = (bundled("sql") / name).read_text(encoding="utf-8")
+    return re.sub(r"(?m)^-- include (\S+)$", lambda line: read_sql(line[1]), text)
 
 
 def definitions_in(folder: str) -> dict[str, str]:

@@ -44,7 +44,7 @@ _JSON = re.compile(r"\s*(\{|\[\s*([\[\]{]|$))")
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """A file, or a file within archives."""
 
     path: PurePath
@@ -55,11 +55,11 @@ class Source:
     depth: int = 0
 
 
-def source_of(path: Path) -> Source:
-    return Source(path.absolute(), lambda: path.open("rb"), path.stat().st_size)
+def source_of(path: Path) -> InputFile:
+    return InputFile(path.absolute(), lambda: path.open("rb"), path.stat().st_size)
 
 
-def sheets_in(source: Source, names: Set[str]) -> Iterator[tuple[PurePath, Sheet]]:
+def sheets_in(source: InputFile, names: Set[str]) -> Iterator[tuple[PurePath, Sheet]]:
     """Each table in a file, with its path. A sheet can be read until the next one is asked for."""
     if source.depth > limits.ARCHIVE_DEPTH:
         raise UnreadableFile(
@@ -82,7 +82,7 @@ def sheets_in(source: Source, names: Set[str]) -> Iterator[tuple[PurePath, Sheet
         yield source.path, _text_sheet(source, head, names)
 
 
-def _text_sheet(source: Source, head: bytes, names: Set[str]) -> Sheet:
+def _text_sheet(source: InputFile, head: bytes, names: Set[str]) -> Sheet:
     for pattern, what in _REFUSED.items():
         if re.match(pattern, head):
             raise UnreadableFile(f"this is {what}")
@@ -96,7 +96,9 @@ def _text_sheet(source: Source, head: bytes, names: Set[str]) -> Sheet:
     return delimited_sheet(source.open, encoding, names)
 
 
-def _zipped(source: Source, stream: IO[bytes], names: Set[str]) -> Iterator[tuple[PurePath, Sheet]]:
+def _zipped(
+    source: InputFile, stream: IO[bytes], names: Set[str]
+) -> Iterator[tuple[PurePath, Sheet]]:
     try:
         archive = zipfile.ZipFile(stream)
     except NotImplementedError as error:
@@ -123,7 +125,9 @@ def _zipped(source: Source, stream: IO[bytes], names: Set[str]) -> Iterator[tupl
         raise UnreadableFile("the archive holds no data files")
     for member in members:
         path = source.path / member.filename.lstrip("/")
-        inner = Source(path, partial(_open_member, archive, member), source.size, source.depth + 1)
+        inner = InputFile(
+            path, partial(_open_member, archive, member), source.size, source.depth + 1
+        )
         try:
             yield from sheets_in(inner, names)
         except UnreadableFile as error:
@@ -140,7 +144,7 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
 
 
 @contextmanager
-def _seekable(source: Source) -> Iterator[IO[bytes]]:
+def _seekable(source: InputFile) -> Iterator[IO[bytes]]:
     """Parquet and zip are read from their ends, which a stream being unpacked does not allow."""
     with source.open() as stream:
         if source.depth == 0:
@@ -151,14 +155,14 @@ def _seekable(source: Source) -> Iterator[IO[bytes]]:
             yield copy
 
 
-def _unpacked(source: Source, unpack: Callable[..., Any]) -> IO[bytes]:
+def _unpacked(source: InputFile, unpack: Callable[..., Any]) -> IO[bytes]:
     return io.BufferedReader(_Metered(source, unpack))
 
 
 class _Metered(io.RawIOBase):
     """A decompressing stream that stops at the limit on the compression ratio."""
 
-    def __init__(self, source: Source, unpack: Callable[..., Any]) -> None:
+    def __init__(self, source: InputFile, unpack: Callable[..., Any]) -> None:
         self._streams = ExitStack()
         packed = self._streams.enter_context(source.open())
         self._stream = self._streams.enter_context(unpack(packed))

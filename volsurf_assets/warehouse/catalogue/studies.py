@@ -2,7 +2,7 @@
 
 from volsurf_assets.warehouse.catalogue import columns as c
 from volsurf_assets.warehouse.catalogue.columns import count, number, text
-from volsurf_assets.warehouse.catalogue.surfaces import GRID_POINT, SKEWNESS
+from volsurf_assets.warehouse.catalogue.fits import GRID_POINT, SKEWNESS
 from volsurf_assets.warehouse.table import Table
 
 _INDEX_SYMBOL = text("index_symbol", "The index that the stock is compared with.")

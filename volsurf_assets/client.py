@@ -1,0 +1,105 @@
+"""A home, for Python programs."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home
+from volsurf_assets.warehouse.publish import is_usable, publish, snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from volsurf_core.surface.surface import Surface
+
+
+class Warehouse:
+    """The tables and stored surfaces of a home.
+
+    It keeps no file open: each call sees what was last published, and blocks no run.
+    Without `home`, it opens $VOLSURF_HOME, else ./volsurf_home. `create` makes a missing folder.
+    """
+
+    def __init__(self, home: str | Path | None = None, *, create: bool = False) -> None:
+        self._home = Home.open(home, create=create)
+        if not is_usable(self._home):
+            publish(self._home)
+
+    def __repr__(self) -> str:
+        return f"Warehouse({str(self._home.root)!r})"
+
+    @contextmanager
+    def connect(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A read-only DuckDB connection on which all queries see one snapshot."""
+        with snapshot(self._home) as connection:
+            yield connection
+
+    def sql(
+        self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
+    ) -> "pd.DataFrame":
+        """The result of a query. `parameters` fill its `?` or `$name` placeholders."""
+        with self.connect() as connection:
+            return connection.execute(query, parameters).df()
+
+    def surface(self, symbol: str, date: str | dt.date, method: str = "arbfree") -> "Surface":
+        """A symbol's surface on a date, as stored: it is not fitted again."""
+        from volsurf_assets.warehouse.surface_state import decode_surface
+
+        day = parse_date(date)
+        with self.connect() as connection:
+            row = connection.execute(
+                "select state_layout, state from surfaces "
+                "where date = ? and symbol = ? and method = ?",
+                [day, symbol, method],
+            ).fetchone()
+            if row is None:
+                raise VolsurfError(_why_no_surface(connection, symbol, day, method))
+        return decode_surface(*row)
+
+    def ingest(
+        self,
+        frame: "pd.DataFrame",
+        name: str,
+        *,
+        symbol: str | None = None,
+        date: str | dt.date | None = None,
+        spot: float | None = None,
+    ) -> None:
+        """Store a DataFrame of quotes, trades, closes, rates or sectors, as if it were a file.
+
+        `name` stands for its path in `source_files`; `symbol`, `date` and `spot` supply what it
+        lacks. `volsurf run` then computes what follows from it.
+        """
+        from volsurf_assets.ingest import Hints
+        from volsurf_assets.operations import ingest_frame
+
+        hints = Hints(symbol=symbol, date=None if date is None else parse_date(date), spot=spot)
+        ingest_frame(self._home, frame, name, hints)
+
+
+def parse_date(date: str | dt.date) -> dt.date:
+    """A date, from itself, a timestamp or ISO text."""
+    try:
+        return dt.datetime.fromisoformat(str(date)).date()
+    except ValueError:
+        raise VolsurfError(f"{date!r} is not a date; write it like 2026-07-22") from None
+
+
+def _why_no_surface(
+    connection: duckdb.DuckDBPyConnection, symbol: str, date: dt.date, method: str
+) -> str:
+    [(methods, first, last)] = connection.execute(
+        "select string_agg(method, ', ' order by method) filter (date = ?), min(date), max(date) "
+        "from surfaces where symbol = ?",
+        [date, symbol],
+    ).fetchall()
+    if methods:
+        return f"{symbol} on {date} has surfaces by {methods}; add `volsurf run --method {method}`"
+    if first:
+        return f"{symbol} has no surface on {date}; its surfaces run from {first} to {last}"
+    return f"there is no surface of {symbol!r}; `volsurf status` shows what is loaded"

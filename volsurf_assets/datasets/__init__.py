@@ -1,0 +1,46 @@
+"""Every dataset, one module to a stage, and the graph that their tables make."""
+
+from collections.abc import Collection
+
+from volsurf_assets.datasets import implied, ingested, market, studies, surfaces, validation
+from volsurf_assets.engine.dataset import Dataset
+
+SOURCE_ASSET = "source_files"
+REPORT_ASSET = "report"
+SURFACE_DATASET = surfaces.surface
+
+DATASETS = [
+    value
+    for stage in (ingested, market, surfaces, implied, validation, studies)
+    for value in vars(stage).values()
+    if isinstance(value, Dataset)
+]
+"""Each comes after those that it reads."""
+
+INGEST_DATASETS = [dataset for dataset in DATASETS if dataset.reads_sources]
+REFERENCE_DATASETS = [dataset for dataset in INGEST_DATASETS if not dataset.daily]
+SUMMARY_DATASETS = [dataset for dataset in DATASETS if not (dataset.daily or dataset.reads_sources)]
+
+
+def upstream_of(dataset: Dataset) -> list[Dataset]:
+    """The datasets that write what this one reads."""
+    tables = {source.table for source in dataset.reads}
+    return [other for other in DATASETS if tables.intersection(other.writes)]
+
+
+def with_upstream(names: Collection[str]) -> list[Dataset]:
+    """The named datasets, and all that they need."""
+    chosen = {dataset for dataset in DATASETS if dataset.name in names}
+    for dataset in reversed(DATASETS):
+        if dataset in chosen:
+            chosen.update(upstream_of(dataset))
+    return [dataset for dataset in DATASETS if dataset in chosen]
+
+
+def with_downstream(names: Collection[str]) -> list[Dataset]:
+    """The named datasets, and all that need them."""
+    chosen: list[Dataset] = []
+    for dataset in DATASETS:
+        if dataset.name in names or any(parent in chosen for parent in upstream_of(dataset)):
+            chosen.append(dataset)
+    return chosen

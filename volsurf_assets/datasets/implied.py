@@ -1,0 +1,96 @@
+"""What the quotes and the surfaces imply on each date."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas import DataFrame
+
+from volsurf_assets.engine.checks import Check, metric_by_date
+from volsurf_assets.engine.dataset import dataset
+from volsurf_assets.engine.inputs import Input, Surfaces
+from volsurf_assets.settings import MARKET
+from volsurf_assets.warehouse.catalogue.fits import (
+    ARBITRAGE,
+    MOMENTS,
+    SURFACE_GRID,
+    SURFACES,
+    TERM_MOMENTS,
+    VOLATILITY_INDEX,
+)
+from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, FORWARDS, RATES, RAW_QUOTES
+from volsurf_core.studies import volatility_index as cboe
+from volsurf_core.surface.arbitrage import screen_quotes, screen_surfaces
+from volsurf_core.surface.grid import standard_grid
+from volsurf_core.surface.moment_tables import expiry_moments, term_moments
+from volsurf_core.surface.moments import MomentSettings
+from volsurf_core.surface.surface import Surface
+
+
+def _moment_metrics(moments: pa.Table, term: pa.Table) -> dict[str, float]:
+    month = term.filter(pc.field("days") == 30)
+    return {f"mean 30-day {n}": pc.mean(month[n]).as_py() for n in ("volatility", "skewness")}
+
+
+@dataset(
+    reads=[Surfaces(SURFACES), Input(FORWARDS, columns=("symbol", "expiry", "settlement", "tau"))],
+    writes=[MOMENTS, TERM_MOMENTS],
+    by_symbol=True,
+    metrics=_moment_metrics,
+)
+def moments(
+    surfaces: Mapping[str, Surface], forwards: DataFrame, moments: MomentSettings
+) -> tuple[DataFrame, DataFrame]:
+    """Risk-neutral volatility, skewness and kurtosis, by expiry and at constant maturities."""
+    by_expiry = expiry_moments(surfaces, forwards, moments)
+    return by_expiry, term_moments(by_expiry)
+
+
+@dataset(reads=[Surfaces(SURFACES)], writes=SURFACE_GRID, by_symbol=True)
+def surface_grid(surfaces: Mapping[str, Surface]) -> DataFrame:
+    """Each surface on OptionMetrics' grid of days and deltas."""
+    return standard_grid(surfaces)
+
+
+def _index_metrics(index: pa.Table) -> dict[str, float]:
+    return {f"vix of {row['symbol']}": row["vix"] for row in index.to_pylist()}
+
+
+@dataset(
+    reads=[RAW_QUOTES, RATES],
+    writes=VOLATILITY_INDEX,
+    needs="an index with expiries on both sides of 30 days",
+    metrics=_index_metrics,
+)
+def volatility_index(raw_quotes: DataFrame, rates: DataFrame) -> DataFrame:
+    """Cboe's VIX recipe, on the raw quotes of each index."""
+    return cboe.volatility_index(raw_quotes, rates)
+
+
+def _violations(arbitrage: pa.Table) -> dict[str, float]:
+    return {"violations": pc.sum(arbitrage["n_violations"]).as_py()}
+
+
+@dataset(reads=[CLEAN_QUOTES], writes=ARBITRAGE, label=MARKET, by_symbol=True, metrics=_violations)
+def quote_arbitrage(clean_quotes: DataFrame) -> DataFrame:
+    """Butterflies and calendars that could be bought at the ask and sold at the bid at a profit."""
+    return screen_quotes(clean_quotes)
+
+
+@dataset(
+    reads=[Surfaces(SURFACES), CLEAN_QUOTES],
+    writes=ARBITRAGE,
+    by_symbol=True,
+    metrics=_violations,
+    checks=[
+        Check(
+            "arbfree_admits_no_arbitrage",
+            "violations in surfaces that must have none",
+            "do not price with those",
+            metric_by_date(ARBITRAGE, "violations", only=lambda method: method == "arbfree"),
+        )
+    ],
+)
+def arbitrage(surfaces: Mapping[str, Surface], clean_quotes: DataFrame) -> DataFrame:
+    """Butterfly and calendar arbitrage in each method's prices at the quoted contracts."""
+    return screen_surfaces(surfaces, clean_quotes)

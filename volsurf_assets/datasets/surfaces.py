@@ -1,0 +1,48 @@
+"""Fitting. In Dagster, each enabled method has an asset of its own."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas import DataFrame
+
+from volsurf_assets.engine.checks import Check, metric_by_date
+from volsurf_assets.engine.dataset import dataset
+from volsurf_assets.engine.inputs import Priors
+from volsurf_assets.warehouse.catalogue.fits import COEFFICIENTS, SMILES, SURFACES
+from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES
+from volsurf_assets.warehouse.surface_state import encode_surface
+from volsurf_core.methods.method import Method
+from volsurf_core.validation.in_sample import fit_symbols
+
+PRIORS = Priors(CLEAN_QUOTES, name="previous")
+
+
+def _fit_metrics(surfaces: pa.Table, *_: pa.Table) -> dict[str, float]:
+    statuses = surfaces["status"].to_pylist()
+    return {
+        "mean rmse": pc.mean(surfaces["rmse"]).as_py(),
+        "mean share inside spread": pc.mean(surfaces["inside_spread"]).as_py(),
+        **{status: statuses.count(status) for status in sorted(set(statuses))},
+    }
+
+
+@dataset(
+    reads=[CLEAN_QUOTES, PRIORS],
+    writes=[SURFACES, SMILES, COEFFICIENTS],
+    by_symbol=True,
+    metrics=_fit_metrics,
+    checks=[
+        Check(
+            "fits_converge",
+            "fits that did not converge",
+            "the table surfaces has their status",
+            metric_by_date(SURFACES, "not_converged"),
+        )
+    ],
+)
+def surface(
+    clean_quotes: DataFrame, previous: DataFrame, method: Method
+) -> tuple[DataFrame, DataFrame, DataFrame]:
+    """Each symbol's fitted surface, its smiles at the quotes, and any parameters."""
+    fits = fit_symbols(clean_quotes, method, previous)
+    states = DataFrame(map(encode_surface, fits.surfaces))
+    return fits.summary.join(states), fits.smiles, fits.coefficients

@@ -1,0 +1,146 @@
+"""How accurate each method is."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from duckdb import DuckDBPyRelation as Relation
+from pandas import DataFrame
+
+from volsurf_assets.datasets.surfaces import PRIORS
+from volsurf_assets.engine.checks import Check, metric_by_date
+from volsurf_assets.engine.dataset import dataset
+from volsurf_assets.engine.inputs import Input, Surfaces, Window
+from volsurf_assets.settings import ValidationSettings
+from volsurf_assets.warehouse.catalogue.fits import SURFACES
+from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, CLOSES, TRADES, UNDERLYINGS
+from volsurf_assets.warehouse.catalogue.validation import (
+    CV_ERRORS,
+    CV_PARTIALS,
+    CV_SUMMARY,
+    NEXT_TRADE_ERRORS,
+    PRICING_ERRORS,
+    SKEW_SLOPES,
+    SMOOTHNESS,
+)
+from volsurf_assets.warehouse.views import read_sql
+from volsurf_core.methods.method import Method
+from volsurf_core.surface.surface import Surface
+from volsurf_core.validation import accuracy
+from volsurf_core.validation.cross_validation import cross_validate
+from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
+from volsurf_core.validation.summary import ERROR_COLUMNS, error_partials
+
+_TOLERATED_FAILURES = 0.01
+
+
+def _error_metrics(errors: pa.Table) -> dict[str, float]:
+    failed = errors["predicted_iv"].null_count
+    metrics = {
+        "failed": failed,
+        "failed over 1%": failed * (failed > _TOLERATED_FAILURES * len(errors)),
+    }
+    for protocol in errors["protocol"].unique().to_pylist():
+        rows = errors.select(["protocol", "iv", "predicted_iv"]).filter(
+            pc.field("protocol") == protocol
+        )
+        error = pc.subtract(rows["predicted_iv"], rows["iv"]).drop_null().to_numpy()
+        if len(error):
+            metrics[f"{protocol} rmse"] = float(np.sqrt(np.mean(error**2)))
+    return metrics
+
+
+@dataset(
+    reads=[CLEAN_QUOTES, PRIORS],
+    writes=CV_ERRORS,
+    by_symbol=True,
+    metrics=_error_metrics,
+    checks=[
+        Check(
+            "predictions_succeed",
+            "failed predictions on dates where over 1% failed",
+            "the chains may be too thin",
+            metric_by_date(CV_ERRORS, "failed over 1%"),
+        )
+    ],
+)
+def cross_validation(
+    clean_quotes: DataFrame,
+    previous: DataFrame,
+    method: Method,
+    cross_validation: ValidationSettings,
+) -> DataFrame:
+    """Each quote predicted without its strike: by ten folds, and by leaving one out."""
+    errors = [
+        cross_validate(clean_quotes, method, protocol, previous)
+        for protocol in dict.fromkeys(cross_validation.protocols)
+        if protocol == "kfold" or method.has_shortcut or cross_validation.brute_force
+    ]
+    return pd.concat(errors) if errors else DataFrame()
+
+
+@dataset(reads=[Input(CV_ERRORS, columns=ERROR_COLUMNS), UNDERLYINGS], writes=CV_PARTIALS)
+def cv_partials(cv_errors: DataFrame, underlyings: DataFrame) -> DataFrame:
+    """The date's errors as sums and histograms, so that no summary has to read them again."""
+    return error_partials(cv_errors, underlyings)
+
+
+def _summary_metrics(summary: pa.Table) -> dict[str, float]:
+    others = ("maturity_bucket", "moneyness_bucket", "volume_bucket", "sector", "scope")
+    for name in others:
+        summary = summary.filter(pc.field(name) == "all")
+    return {f"{r['protocol']} rmse, {r['asset_class']}": r["rmse"] for r in summary.to_pylist()}
+
+
+@dataset(reads=[CV_PARTIALS], writes=CV_SUMMARY, metrics=_summary_metrics)
+def cv_summary(cv_partials: Relation) -> DataFrame:
+    """Errors and their tails over all dates, by maturity, moneyness, volume and sector."""
+    summary = cv_partials.query("cv_partials", read_sql("datasets/cv_summary.sql"))
+    assert summary is not None  # it is None only for a statement without a result
+    return summary.df()
+
+
+@dataset(
+    reads=[
+        CLEAN_QUOTES,
+        Surfaces(SURFACES),
+        Surfaces(SURFACES, name="day_old", lag=1),
+        Surfaces(SURFACES, name="week_old", lag=5),
+    ],
+    writes=PRICING_ERRORS,
+    by_symbol=True,
+)
+def pricing_errors(
+    clean_quotes: DataFrame,
+    surfaces: Mapping[str, Surface],
+    day_old: Mapping[str, Surface],
+    week_old: Mapping[str, Surface],
+) -> DataFrame:
+    """The date's quotes priced by its own surfaces, and by those of 1 and 5 dates before."""
+    return pd.concat(
+        accuracy.pricing_errors(each, clean_quotes).assign(lag=lag)
+        for lag, each in ((0, surfaces), (1, day_old), (5, week_old))
+    )
+
+
+@dataset(
+    reads=[Surfaces(SURFACES), CLEAN_QUOTES, Window(CLOSES, days=accuracy.SMOOTHNESS_WINDOW_DAYS)],
+    writes=[SMOOTHNESS, SKEW_SLOPES],
+    by_symbol=True,
+)
+def smile_shape(
+    surfaces: Mapping[str, Surface], clean_quotes: DataFrame, closes: DataFrame
+) -> tuple[DataFrame, DataFrame]:
+    """How smooth each smile is, and whether its wings are as steep as the market's."""
+    return (
+        accuracy.smoothness(surfaces, clean_quotes, closes),
+        accuracy.skew_slopes(surfaces, clean_quotes),
+    )
+
+
+@dataset(reads=[TRADES], writes=NEXT_TRADE_ERRORS, by_symbol=True, needs="a file of trades")
+def next_trade_errors(trades: DataFrame) -> DataFrame:
+    """Each trade's volatility predicted from the last 3, 4, 5 and 10 trades of its expiry."""
+    return predict_next_trades(trades, NEXT_TRADE_METHODS).rename(columns={"method": "predictor"})

@@ -1,0 +1,42 @@
+"""Checks on what is stored. Each date's findings are noted with it, and one check sums them up."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from volsurf_assets.warehouse.manifest import Manifest
+from volsurf_assets.warehouse.table import Table
+
+Findings = Callable[[Manifest, str], Mapping[str, float]]
+"""From the manifest and a method, to the number of faults on each date."""
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    faults: str
+    """What is counted."""
+    advice: str
+    """What to do about it."""
+    findings: Findings
+
+    def problem(self, manifest: Manifest, method: str) -> str | None:
+        """What is wrong, or None if the check passes."""
+        found = {date: count for date, count in self.findings(manifest, method).items() if count}
+        if not found:
+            return None
+        first, last = min(found), max(found)
+        when = first if first == last else f"{len(found):,} dates from {first} to {last}"
+        where = ", ".join(filter(None, (method, when)))
+        return f"{where}: {self.faults} ({sum(found.values()):,.0f}); {self.advice}"
+
+
+def metric_by_date(
+    table: Table, metric: str, only: Callable[[str], bool] = lambda _: True
+) -> Findings:
+    """Findings that are one of a dataset's metrics, for the methods that `only` accepts."""
+
+    def findings(manifest: Manifest, method: str) -> dict[str, float]:
+        metrics = manifest.metrics(table.name, method) if only(method) else {}
+        return {date: figures.get(metric, 0) for date, figures in metrics.items()}
+
+    return findings

@@ -1,0 +1,213 @@
+"""Which stored rows a dataset reads for a date.
+
+An input resolves to a `Slice`: files, a filter, and a digest of just the rows that are used. So a
+day added to a file of closes leaves the slices of the older dates as they were.
+"""
+
+import datetime as dt
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from volsurf_assets.fingerprint import fingerprint
+from volsurf_assets.home import Home
+from volsurf_assets.warehouse import parquet
+from volsurf_assets.warehouse.catalogue.ingested import INGESTED
+from volsurf_assets.warehouse.manifest import ALL_DATES, NO_METHOD, Manifest, Piece, Result
+from volsurf_assets.warehouse.surface_state import decode_surface
+from volsurf_assets.warehouse.table import Table
+from volsurf_core.methods.method import Method
+
+
+class Slice(NamedTuple):
+    paths: tuple[str, ...] = ()
+    digest: str = ""
+    filters: list[list[tuple[str, str, Any]]] | None = None
+    """Which of the files' rows, in pyarrow's disjunctive form."""
+
+    @classmethod
+    def of(cls, files: Iterable[Result | Piece]) -> "Slice":
+        present = [file for file in files if file.path]
+        paths = tuple(str(file.path) for file in present)
+        return cls(paths, " ".join(file.digest for file in present))
+
+
+Resolver = Callable[[str], Slice | None]
+"""From a date to its slice, or to None if that has yet to be computed."""
+
+
+class StoredResults:
+    """What the home holds at one moment for the dates from `first` on, read once."""
+
+    def __init__(self, home: Home, manifest: Manifest, first: str = ALL_DATES) -> None:
+        self.home, self.manifest, self._first = home, manifest, first
+        self._results = cache(manifest.results)
+        self.row_digests = cache(self._row_digests)
+
+    @cached_property
+    def dates(self) -> list[str]:
+        return self.manifest.dates()
+
+    @cached_property
+    def quote_dates(self) -> list[str]:
+        return self.manifest.dates("quotes")
+
+    def results(self, table: Table, method: str, lag: int = 0) -> dict[str, Result]:
+        """A table's results by date, reaching back `lag` quote dates before the first."""
+        first = self._first if table.daily else ALL_DATES
+        if lag:
+            first = min([first, *self.quote_dates[: bisect_left(self.quote_dates, first)][-lag:]])
+        return self._results(table.name, method if table.by_method else NO_METHOD, first)
+
+    def _row_digests(self, table: Table, keys: tuple[str, ...]) -> pd.Series:
+        """A hash of the rows that share each value of the keys, sorted by those values."""
+        paths = Slice.of(self.results(table, NO_METHOD).values()).paths
+        rows = parquet.to_frame(parquet.read(self.home, table, paths))
+        hashes = pd.util.hash_pandas_object(rows, index=False)
+        return hashes.groupby([rows[key] for key in keys]).sum()
+
+
+@dataclass(frozen=True)
+class Input:
+    """A table's rows for the dataset's own date and method; all dates for a history dataset."""
+
+    table: Table
+    _: KW_ONLY
+    name: str = ""
+    """The parameter that receives the rows, if not the table's name."""
+    columns: tuple[str, ...] | None = None
+
+    @property
+    def parameter(self) -> str:
+        return self.name or self.table.name
+
+    def applies_to(self, method: Method | None) -> bool:
+        return True
+
+    def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
+        results = stored_results.results(self.table, method)
+
+        def resolve(date: str) -> Slice | None:
+            if date == ALL_DATES or not self.table.daily:
+                return Slice.of(results.values())
+            return Slice.of([results[date]]) if date in results else None
+
+        return resolve
+
+    def decode(self, rows: pa.Table) -> Any:
+        """The rows in the form that the dataset's function takes."""
+        return parquet.to_frame(rows)
+
+
+@dataclass(frozen=True)
+class Ingested(Input):
+    """What the source files hold for the date, in the order in which they were ingested."""
+
+    @classmethod
+    def kind(cls, kind: str) -> "Ingested":
+        return cls(INGESTED[kind].table, name="ingested")
+
+    def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
+        by_date: dict[str, list[Piece]] = {}
+        for piece in stored_results.manifest.pieces_of_kind(self.table.name):
+            by_date.setdefault(piece.date, []).append(piece)
+        return lambda date: Slice.of(by_date.get(date, []))
+
+
+@dataclass(frozen=True)
+class Earlier(Input):
+    """The rows of `lag` quote dates before; none at the start of history."""
+
+    lag: int = 1
+
+    def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
+        results, dates = (
+            stored_results.results(self.table, method, self.lag),
+            stored_results.quote_dates,
+        )
+
+        def resolve(date: str) -> Slice:
+            position = bisect_left(dates, date) - self.lag
+            result = results.get(dates[position]) if position >= 0 else None
+            return Slice.of([result] if result else [])
+
+        return resolve if self.lag else super().resolver(stored_results, method)
+
+
+@dataclass(frozen=True)
+class Priors(Earlier):
+    """The previous date's rows, for a method that takes its priors from them."""
+
+    def applies_to(self, method: Method | None) -> bool:
+        return method is not None and method.uses_previous_day
+
+
+@dataclass(frozen=True)
+class Surfaces(Earlier):
+    """Stored surfaces by symbol, of the same date or of an earlier one."""
+
+    lag: int = 0
+
+    def decode(self, rows: pa.Table) -> Any:
+        symbols, layouts = rows["symbol"].to_pylist(), rows["state_layout"].to_pylist()
+        states = rows["state"].to_numpy()
+        return {
+            symbol: decode_surface(layout, state)
+            for symbol, layout, state in zip(symbols, layouts, states, strict=True)
+        }
+
+
+@dataclass(frozen=True)
+class Window(Input):
+    """The rows of a history table on the date and the `days` calendar days before it."""
+
+    days: int = 0
+
+    def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
+        paths = Slice.of(stored_results.results(self.table, method).values()).paths
+        digests = stored_results.row_digests(self.table, ("date",))
+        dates, hashes = [day.date() for day in digests.index], [str(each) for each in digests]
+
+        def resolve(date: str) -> Slice:
+            last = dt.date.fromisoformat(date)
+            first = last - dt.timedelta(self.days)
+            used = hashes[bisect_left(dates, first) : bisect_right(dates, last)]
+            filters = [[("date", ">=", first), ("date", "<=", last)]]
+            return Slice(paths, fingerprint(*used), filters) if used else Slice()
+
+        return resolve
+
+
+@dataclass(frozen=True)
+class LastKnown(Input):
+    """For each value of `per`, the rows of its latest date, if at most `days` before the date."""
+
+    per: str = "currency"
+    days: int = 0
+
+    def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
+        paths = Slice.of(stored_results.results(self.table, method).values()).paths
+        history: dict[str, list[tuple[dt.date, str]]] = {}
+        for (key, day), digest in stored_results.row_digests(
+            self.table, (self.per, "date")
+        ).items():
+            history.setdefault(key, []).append((day.date(), str(digest)))
+
+        def resolve(date: str) -> Slice:
+            today = dt.date.fromisoformat(date)
+            filters: list[list[tuple[str, str, Any]]] = []
+            used = []
+            for key, known in history.items():
+                position = bisect_right(known, today, key=lambda entry: entry[0]) - 1
+                day, digest = known[position]
+                if position >= 0 and (today - day).days <= self.days:
+                    filters.append([(self.per, "=", key), ("date", "=", day)])
+                    used.append(digest)
+            return Slice(paths, fingerprint(*used), filters) if used else Slice()
+
+        return resolve

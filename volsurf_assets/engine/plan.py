@@ -1,0 +1,79 @@
+"""Which results are missing or stale."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from volsurf_assets.engine.dataset import Dataset
+from volsurf_assets.engine.inputs import Slice, StoredResults
+from volsurf_assets.engine.task import Task
+from volsurf_assets.fingerprint import canonical, fingerprint
+from volsurf_assets.settings import Settings
+from volsurf_assets.warehouse.manifest import ALL_DATES, Result
+
+
+def plan(
+    stored_results: StoredResults,
+    settings: Settings,
+    dataset: Dataset,
+    method: str,
+    dates: Sequence[str],
+    *,
+    force: bool = False,
+) -> Iterator[tuple[str, Task | None]]:
+    """Each date that needs computing, with its task, or with None if an input is yet to come."""
+    chosen: dict[str, Any] = {
+        name: settings.method(method) if name == "method" else getattr(settings, name)
+        for name in dataset.settings
+    }
+    fitter = chosen.get("method")
+    schema = [[(column.name, column.type) for column in table.columns] for table in dataset.writes]
+    code = canonical([dataset.name, dataset.version, fitter and fitter.version, schema, chosen])
+    recipe = fingerprint(code)
+    resolvers = [
+        source.resolver(stored_results, method) if source.applies_to(fitter) else lambda _: Slice()
+        for source in dataset.reads
+    ]
+    stored = [stored_results.results(table, method) for table in dataset.writes]
+    store = str(stored_results.home.store)
+    for date in dates if dataset.daily else [ALL_DATES]:
+        slices = tuple(found for resolve in resolvers if (found := resolve(date)) is not None)
+        if len(slices) < len(resolvers):
+            yield date, None
+            continue
+        wanted = fingerprint(recipe, *(each.digest for each in slices))
+        if force or not all(is_fresh(store, results.get(date), wanted) for results in stored):
+            yield date, Task(stored_results.home, dataset, method, date, slices, chosen, wanted)
+
+
+def is_fresh(store: str, result: Result | None, wanted: str) -> bool:
+    if result is None or result.fingerprint != wanted:
+        return False
+    return result.path is None or os.access(f"{store}/{result.path}", os.F_OK)
+
+
+def stale_dates(
+    stored_results: StoredResults,
+    settings: Settings,
+    datasets: Iterable[Dataset],
+    methods: Sequence[str],
+    dates: Sequence[str],
+) -> dict[str, set[str]]:
+    """The dates that each dataset would compute now. Computing them may make more stale."""
+    stale: dict[str, set[str]] = {}
+    for dataset in datasets:
+        for method in dataset.parts(methods):
+            for date, _ in plan(stored_results, settings, dataset, method, dates):
+                stale.setdefault(dataset.name, set()).add(date)
+    return stale
+
+
+def covering_ranges(dates: Sequence[str], wanted: set[str], max_gap: int) -> list[tuple[str, str]]:
+    """First and last dates of ranges that cover the wanted ones, bridging short gaps."""
+    spans: list[list[int]] = []
+    for position in (i for i, date in enumerate(dates) if date in wanted):
+        if spans and position - spans[-1][1] <= max_gap + 1:
+            spans[-1][1] = position
+        else:
+            spans.append([position, position])
+    return [(dates[first], dates[last]) for first, last in spans]

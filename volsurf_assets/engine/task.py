@@ -1,0 +1,133 @@
+"""One result of one dataset, computed wherever the executor puts it.
+
+A task names files and returns names of files, so no DataFrame crosses between processes.
+"""
+
+import datetime as dt
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from volsurf_assets.engine.dataset import Dataset
+from volsurf_assets.engine.inputs import Input, Slice
+from volsurf_assets.home import Home
+from volsurf_assets.warehouse import parquet
+from volsurf_assets.warehouse.manifest import StoredFile
+from volsurf_assets.warehouse.packs import packed
+from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.views import literal, select_files
+
+_HISTORY_MEMORY_LIMIT = "1GB"
+
+
+@dataclass(frozen=True)
+class Task:
+    home: Home
+    dataset: Dataset
+    method: str
+    date: str
+    slices: tuple[Slice, ...]
+    settings: Mapping[str, Any]
+    fingerprint: str
+    shard: int = 0
+    n_shards: int = 1
+    """With more than one, the task covers only the symbols that hash to its `shard`."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    files: tuple[StoredFile, ...]
+    metrics: dict[str, float]
+
+
+def execute(task: Task) -> Outcome:
+    """Read the inputs, call the dataset's function, and write its tables."""
+    dataset = task.dataset
+    with ExitStack() as stack:
+        inputs = _frames(task) if dataset.daily else _relations(task, stack)
+        returned = dataset.compute(**inputs, **task.settings)
+    frames = returned if len(dataset.writes) > 1 else (returned,)
+    constants: dict[str, Any] = {"method": task.method}
+    if dataset.daily:
+        constants["date"] = dt.date.fromisoformat(task.date)
+    tables = [parquet.conform(t, f, constants) for t, f in zip(dataset.writes, frames, strict=True)]
+    return _store(task, tables)
+
+
+def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
+    """The outcome, to the byte, that the task would have had in one piece."""
+    tables = []
+    for table, files in zip(
+        task.dataset.writes, zip(*(s.files for s in shards), strict=True), strict=True
+    ):
+        paths = [file.path for file in files if file.path]
+        tables.append(parquet.read(task.home, table, paths))
+        for path in paths:
+            (task.home.store / path).unlink()
+    return _store(task, tables)
+
+
+def _frames(task: Task) -> dict[str, Any]:
+    return {
+        source.parameter: source.decode(_read(task, source, where))
+        for source, where in zip(task.dataset.reads, task.slices, strict=True)
+    }
+
+
+def _read(task: Task, source: Input, where: Slice) -> pa.Table:
+    filters = pq.filters_to_expression(where.filters) if where.filters else None
+    rows = parquet.read(task.home, source.table, where.paths, source.columns, filters)
+    if task.n_shards == 1 or "symbol" not in rows.column_names:
+        return rows
+    symbols = pc.unique(rows["symbol"]).to_pylist()
+    mine = [each for each in symbols if zlib.crc32(each.encode()) % task.n_shards == task.shard]
+    return rows.filter(pc.is_in(rows["symbol"], pa.array(mine, pa.string())))
+
+
+def _relations(task: Task, stack: ExitStack) -> dict[str, duckdb.DuckDBPyRelation]:
+    # One thread, so that sums are taken in one order and results are the same to the last bit.
+    config: dict[str, Any] = {
+        "threads": 1,
+        "async_threads": 0,
+        "memory_limit": _HISTORY_MEMORY_LIMIT,
+    }
+    connection = stack.enter_context(duckdb.connect(config=config))
+    scratch = stack.enter_context(task.home.scratch())
+    connection.execute(f"set temp_directory = {literal(scratch)}; set enable_progress_bar = false")
+    relations = {}
+    for source, where in zip(task.dataset.reads, task.slices, strict=True):
+        paths = packed(connection, task.home, source.table, where.paths, task.method)
+        relations[source.parameter] = connection.sql(select_files(task.home, source.table, paths))
+    return relations
+
+
+def _store(task: Task, tables: list[pa.Table]) -> Outcome:
+    dataset = task.dataset
+    if dataset.by_symbol:
+        tables = [_by_symbol(rows) for rows in tables]
+    files = tuple(
+        parquet.write(task.home, rows, task.date, _label(task, table))
+        for table, rows in zip(dataset.writes, tables, strict=True)
+    )
+    if dataset.metrics is None or task.n_shards > 1:
+        return Outcome(files, {})
+    figures = dataset.metrics(*tables)
+    return Outcome(files, {k: v for k, v in figures.items() if v is not None and math.isfinite(v)})
+
+
+def _by_symbol(rows: pa.Table) -> pa.Table:
+    symbols = rows["symbol"]
+    in_order = pc.all(pc.less_equal(symbols[:-1], symbols[1:]), min_count=0).as_py()
+    return rows if in_order else rows.take(pc.sort_indices(symbols))
+
+
+def _label(task: Task, table: Table) -> str:
+    return ".".join(filter(None, (table.name, task.method, task.fingerprint[:12])))

@@ -1,0 +1,203 @@
+"""The reading of one sheet: what is decided once, for all its rows."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PurePath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from volsurf_assets.ingest.columns import as_text, plain
+from volsurf_assets.ingest.errors import UnreadableFile, excerpt
+from volsurf_assets.ingest.fields import tenor_of
+from volsurf_assets.ingest.formats.sheet import Chunk, Sheet
+from volsurf_assets.ingest.layouts.layout import Layout
+from volsurf_assets.ingest.layouts.recognition import Match
+from volsurf_assets.ingest.settings import DateOrder, DecimalMark, Hints, RateUnit, ReadSettings
+from volsurf_assets.ingest.values.cboe import cboe_title_facts
+from volsurf_assets.ingest.values.contracts import series_of
+from volsurf_assets.ingest.values.dates import readings
+from volsurf_assets.ingest.values.names import title_facts
+from volsurf_assets.ingest.values.numbers import count_marks
+
+_DATES = ("date", "time", "trade_time", "expiry")
+_PRICES = {"bid", "ask", "price", "mid", "last", "trade_price", "strike", "close"}
+_NUMBERS = _PRICES | {"spot", "spot_bid", "spot_ask", "size", "tau", "days", "rate"}
+"""The fields that show a sheet's decimal mark. Volumes are whole, and show none."""
+_ORDERS = {"dmy": "day first", "mdy": "month first"}
+
+
+@dataclass
+class SheetReading:
+    """A sheet with its layout, and the decisions and notes made so far."""
+
+    path: PurePath
+    sheet: Sheet
+    match: Match
+    hints: Hints
+    settings: ReadSettings
+    notes: dict[str, str] = field(default_factory=dict)
+    """In order, and one for each topic."""
+    strike_divisor: float | None = None
+    rate_unit: RateUnit | None = None
+    securities: set[str] = field(default_factory=set)
+    """The identifiers seen so far, where the sheet has no symbols."""
+    given_spot: set[str] = field(default_factory=set)
+    """The symbols that took their spot from the hints."""
+    latest_trades: dict[int, tuple[np.datetime64, int]] | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return self.match.layout
+
+    def note(self, message: str, topic: str | None = None) -> None:
+        self.notes.setdefault(topic or message, message)
+
+    def has(self, name: str) -> bool:
+        return name in self.match.positions or name in self.constants
+
+    def column_name(self, name: str) -> str:
+        at = self.match.positions.get(name)
+        return name if at is None else self.sheet.header[at].strip()
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The rows from the start. The first chunk is kept, as most decisions need no more."""
+        if self._first is not None:
+            yield self._first[0]
+            if self._first[1]:
+                with closing(self.sheet.chunks(self._wanted)) as chunks:
+                    next(chunks)
+                    yield from chunks
+
+    @property
+    def is_one_chunk(self) -> bool:
+        return self._first is None or not self._first[1]
+
+    @cached_property
+    def _wanted(self) -> list[int]:
+        return sorted(set(self.match.positions.values()))
+
+    @cached_property
+    def _first(self) -> tuple[Chunk, bool] | None:
+        """The first chunk, and whether more follow."""
+        with closing(self.sheet.chunks(self._wanted)) as chunks:
+            first = next(chunks, None)
+            return None if first is None else (first, next(chunks, None) is not None)
+
+    @cached_property
+    def constants(self) -> dict[str, str | float]:
+        """The fields that have no column, but one value from the layout or the title."""
+        read_title = cboe_title_facts if self.layout.is_cboe_table else title_facts
+        facts = read_title(self.sheet.title)
+        if self.match.positions.keys() & {"time", "trade_time"}:
+            facts.pop("date", None)
+        if self.match.positions.keys() & {"contract", "call_contract"}:
+            facts.pop("symbol", None)
+            facts.pop("expiry", None)
+        if "time" in facts and not readings(facts["time"]):
+            if self.hints.date is None:
+                raise UnreadableFile(
+                    f"the time of the download, {excerpt(facts['time'])}, cannot be read; "
+                    "pass the day of the quotes as --date YYYY-MM-DD"
+                )
+            del facts["time"]
+        facts = {name: text for name, text in facts.items() if name not in self.match.positions}
+        for name, text in facts.items():
+            self.note(f"the {name} is {excerpt(text)}, from the lines above the header")
+        return {**facts, **self.layout.constants}
+
+    @cached_property
+    def decimal_mark(self) -> DecimalMark:
+        """The mark that most numbers show, in the first chunk that has any such as 0,5 or 1.25."""
+        if self.layout.decimal_mark:
+            return self.layout.decimal_mark
+        positions = [
+            at
+            for name, at in self.match.positions.items()
+            if name.removeprefix("call_").removeprefix("put_") in _NUMBERS or tenor_of(name)
+        ]
+        counts: Counter[str] = Counter()
+        for chunk in self.chunks():
+            columns = [plain(chunk.columns[at]) for at in positions]
+            texts = [pc.utf8_rtrim(each, "% ") for each in columns if pa.types.is_string(each.type)]
+            has_commas = any(_has_commas(column) for column in texts)
+            if not has_commas and self.sheet.delimiter != ";" and not counts["?,"]:
+                return "."
+            counts += count_marks(texts)
+            if counts[","] > counts["."]:
+                self.note("numbers have decimal commas")
+                return ","
+            if counts["."]:
+                return "."
+        if counts["?,"] or counts["?."]:
+            raise UnreadableFile(
+                f"no number shows whether one like 1{',' if counts['?,'] else '.'}250 has decimals "
+                "or thousands; set decimal_mark in a [layouts.NAME] section of volsurf.toml"
+            )
+        return "."
+
+    @cached_property
+    def date_order(self) -> DateOrder:
+        """Shown by a date that has only one reading, or by a contract symbol; else the user's."""
+        example = None
+        for chunk in self.chunks():
+            proofs: dict[DateOrder, str] = {}
+            for text in self._written_dates(chunk):
+                dates = readings(text)
+                if len(dates) == 1:
+                    proofs.setdefault(next(iter(dates)), text)
+                elif len(set(dates.values())) == 2:
+                    example = example or text
+            if len(proofs) == 2:
+                raise mixed_orders(proofs["dmy"], proofs["mdy"])
+            for order, text in (proofs or self._proof_by_contract(chunk)).items():
+                self.note(f"dates are {_ORDERS[order]}, as {excerpt(text)} shows")
+                return order
+        if given := self.layout.date_order or self.hints.date_order:
+            return given
+        if example is None:
+            return "mdy"
+        raise UnreadableFile(
+            f"no date shows whether {excerpt(example)} is day first or month first; "
+            "pass --date-order dmy or --date-order mdy"
+        )
+
+    def _written_dates(self, chunk: Chunk) -> Iterator[str]:
+        for name in _DATES:
+            if name in self.constants:
+                yield str(self.constants[name])
+            elif name in self.match.positions:
+                column = plain(chunk.columns[self.match.positions[name]])
+                if pa.types.is_string(column.type):
+                    days = pc.replace_substring_regex(column.unique(), r"\s+\d\d?:\d\d.*", "")
+                    yield from days.unique().drop_null().to_pylist()
+
+    def _proof_by_contract(self, chunk: Chunk) -> dict[DateOrder, str]:
+        positions = self.match.positions
+        contract = positions.get("contract", positions.get("call_contract"))
+        if contract is None or "expiry" not in positions:
+            return {}
+        symbols = pc.utf8_rtrim(as_text(chunk.columns[contract]), "0123456789. ")
+        pairs = pa.table({"s": symbols, "e": as_text(chunk.columns[positions["expiry"]])})
+        for pair in pairs.drop_null().group_by(["s", "e"], False).aggregate([]).to_pylist():
+            if series := series_of(pair["s"]):
+                orders = [each for each, day in readings(pair["e"]).items() if day == series.expiry]
+                if len(orders) == 1:
+                    return {orders[0]: pair["s"]}
+        return {}
+
+
+def mixed_orders(one: str, other: str) -> UnreadableFile:
+    return UnreadableFile(
+        f"some dates are day first and some month first ({excerpt(one)}, {excerpt(other)}), as "
+        "when a spreadsheet converts only those that it can; export the file again"
+    )
+
+
+def _has_commas(column: pa.Array) -> bool:
+    characters = column.buffers()[2]
+    return characters is not None and b"," in characters.to_pybytes()

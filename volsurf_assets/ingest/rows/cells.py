@@ -1,0 +1,186 @@
+"""A chunk's cells as numbers, text and moments, with a reason for each row that has a bad one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from volsurf_assets.ingest.batch import SCHEMAS, UNREADABLE_SCHEMA
+from volsurf_assets.ingest.columns import as_text, distinct, is_null, map_text, plain, spread
+from volsurf_assets.ingest.errors import UnreadableFile, excerpt
+from volsurf_assets.ingest.formats.sheet import Chunk
+from volsurf_assets.ingest.layouts.sheet_reading import SheetReading, mixed_orders
+from volsurf_assets.ingest.values.dates import parse_moment, readings
+from volsurf_assets.ingest.values.numbers import MISSING, parse_numbers
+from volsurf_core.numerics.arrays import Bools, Floats
+
+_TEXT_KEPT = 1000
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Dates and times as they are written, and their offsets from UTC, NaT where there is none."""
+
+    wall: np.ndarray
+    offset: np.ndarray
+
+    @property
+    def days(self) -> np.ndarray:
+        return self.wall.astype("M8[D]")
+
+    @property
+    def has_clock(self) -> Bools:
+        return self.wall > self.days
+
+
+class Cells:
+    """The fields of a chunk. A field that the sheet lacks is all unknown."""
+
+    def __init__(self, chunk: Chunk, reading: SheetReading) -> None:
+        self.reading = reading
+        self.size = len(chunk.lines)
+        self._chunk = chunk
+        self._faults: list[tuple[Bools, str, str | None]] = []
+
+    def raw(self, field: str) -> pa.Array:
+        if field in self.reading.constants:
+            return pa.repeat(self.reading.constants[field], self.size)
+        if (at := self.reading.match.positions.get(field)) is not None:
+            return plain(self._chunk.columns[at])
+        return pa.nulls(self.size, pa.string())
+
+    def reject(self, rows: Bools, reason: str, field: str | None = None) -> None:
+        """Leave rows out. With a field, the reason follows its column's name and its value."""
+        if rows.any():
+            self._faults.append((rows, reason, field))
+
+    def require(self, values: np.ndarray | pa.Array, what: str) -> None:
+        self.reject(
+            is_null(values) if isinstance(values, pa.Array) else np.isnan(values), f"no {what}"
+        )
+
+    def numbers(self, field: str, percent: bool = False) -> Floats:
+        if not self.reading.has(field):
+            return np.full(self.size, np.nan)
+        column = self.raw(field)
+        if percent and pa.types.is_string(column.type):
+            column = pc.utf8_rtrim(column, "% ")
+        mark = "." if field in self.reading.constants else self.reading.decimal_mark
+        numbers, bad = parse_numbers(column, mark)
+        if bad.any() and field in self.reading.constants:
+            numbers, bad = parse_numbers(column, self.reading.decimal_mark)
+        self.reject(bad, "is not a number", field)
+        return numbers
+
+    def text(self, field: str, function: Callable[[str], str | None] = str) -> pa.Array:
+        return map_text(self.raw(field), function) if self.reading.has(field) else self.raw(field)
+
+    def choice(self, field: str, function: Callable[[str], str | None], what: str) -> pa.Array:
+        """One of a few words, or null where the cell is empty."""
+        if not self.reading.has(field):
+            return self.raw(field)
+        texts, codes = distinct(self.raw(field))
+        words = [function(text) for text in texts]
+        bad = [
+            not word and text.lower() not in MISSING
+            for text, word in zip(texts, words, strict=True)
+        ]
+        self.reject(np.array(bad)[codes], f"is not {what}", field)
+        return spread(words, codes)
+
+    def moments(self, field: str) -> Moments:
+        if not self.reading.has(field):
+            return Moments(np.full(self.size, "NaT", "M8[us]"), np.full(self.size, "NaT", "m8[us]"))
+        column = self.raw(field)
+        if pa.types.is_timestamp(column.type):
+            moments = _typed(column, field)
+            years = moments.wall.astype("M8[Y]")
+            bad = (years < np.datetime64("1950")) | (years >= np.datetime64("2200"))
+        else:
+            texts, codes = distinct(column)
+            wall, offset = self._parse(texts)
+            moments = Moments(wall[codes], offset[codes])
+            is_written = np.array([text.lower() not in MISSING for text in texts])
+            bad = (np.isnat(wall) & is_written)[codes]
+        self.reject(bad, "is not a date or time", field)
+        return Moments(np.where(bad, np.datetime64("NaT", "us"), moments.wall), moments.offset)
+
+    def _parse(self, texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        moments: list[datetime | None] = []
+        for text in texts:
+            moment = parse_moment(text, lambda: self.reading.date_order)
+            if moment is None and readings(text):
+                raise mixed_orders(text, f"not {self.reading.date_order}")
+            moments.append(moment)
+        walls = pa.array(
+            [each and each.replace(tzinfo=None) for each in moments], pa.timestamp("us")
+        )
+        offsets = pa.array([each and each.utcoffset() for each in moments], pa.duration("us"))
+        return walls.to_numpy(zero_copy_only=False), offsets.to_numpy(zero_copy_only=False)
+
+    def table(self, *variants: Mapping[str, Any], keep: list[Bools] | None = None) -> pa.Table:
+        """The rows without faults. Each gives a row for each variant, such as its call and put."""
+        schema = SCHEMAS[self.reading.layout.kind]
+        good = ~self.rejected()
+        tables = [
+            pa.table([_column(columns[each.name], each.type) for each in schema], schema=schema)
+            for columns in variants
+        ]
+        if len(tables) == 1 and keep is None and good.all():
+            return tables[0]
+        kept = np.column_stack([good & each for each in keep or [good] * len(tables)])
+        rows, variant = np.nonzero(kept)
+        return pa.concat_tables(tables).take(variant * self.size + rows)
+
+    def rejected(self) -> Bools:
+        rejected = np.zeros(self.size, dtype=np.bool_)
+        for rows, _, _ in self._faults:
+            rejected |= rows
+        return rejected
+
+    def unreadable(self) -> pa.Table:
+        """The rows with faults, each with its first, but for those that are merely empty."""
+        found = list(self._chunk.broken)
+        pending = self.rejected()
+        if pending.any():
+            pending[pending] = ~self._are_empty(np.flatnonzero(pending))
+        for rows, reason, field in self._faults:
+            positions = np.flatnonzero(rows & pending)
+            pending &= ~rows
+            reasons = [reason] * len(positions)
+            if field is not None:
+                name, values = self.reading.column_name(field), self.raw(field).take(positions)
+                reasons = [f"{name}: {excerpt(v)} {reason}" for v in as_text(values).to_pylist()]
+            lines = self._chunk.lines[positions].tolist()
+            found += zip(lines, map(self._chunk.text_of, positions.tolist()), reasons, strict=True)
+        rows_found = [
+            {"line": line, "text": text[:_TEXT_KEPT], "reason": reason}
+            for line, text, reason in sorted(found)
+        ]
+        return pa.Table.from_pylist(rows_found, UNREADABLE_SCHEMA)
+
+    def _are_empty(self, positions: np.ndarray) -> Bools:
+        empty = np.ones(len(positions), dtype=np.bool_)
+        for column in self._chunk.columns.values():
+            empty &= is_null(map_text(column.take(positions), str))
+        return empty
+
+
+def _typed(column: pa.Array, field: str) -> Moments:
+    instants = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+    utc = instants.to_numpy(zero_copy_only=False)
+    if column.type.tz is None:
+        return Moments(utc, np.full(len(utc), "NaT", "m8[us]"))
+    try:
+        wall = pc.local_timestamp(instants).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        raise UnreadableFile(f"the {field} is in an unknown time zone; convert it to UTC") from None
+    return Moments(wall, wall - utc)
+
+
+def _column(values: np.ndarray | pa.Array, kind: pa.DataType) -> pa.Array:
+    return values if isinstance(values, pa.Array) else pa.array(values, kind, from_pandas=True)

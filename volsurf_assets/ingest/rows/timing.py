@@ -1,0 +1,111 @@
+"""The date and time of each quote or trade, from its columns, the user, or the file's name."""
+
+import numpy as np
+
+from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.fields import key
+from volsurf_assets.ingest.rows.cells import Cells, Moments
+from volsurf_assets.ingest.rows.last_trades import dated_by_trades, latest_trade
+from volsurf_assets.ingest.rows.sessions import NO_TIME, Markets
+from volsurf_assets.ingest.values.dates import NO_DATE
+from volsurf_assets.ingest.values.names import dates_in
+
+_NO_DAY = np.datetime64(NO_DATE, "D")
+
+
+def quote_times(
+    cells: Cells, markets: Markets, expiry: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each quote's trading day, and its local time, NaT at the close.
+
+    A stated date stands, unless it is a file's only one and a weekend, or its time is before the
+    open. Anything else is taken as the moment of a download.
+    """
+    reading = cells.reading
+    stated, clock = _dated_clock(cells, markets, "time", expiry)
+    has_clock = clock.has_clock
+    if has_clock.any():
+        # Among other times, midnight in UTC is a time too.
+        has_clock |= ~np.isnat(clock.offset)
+    local = np.where(has_clock, markets.local(clock, reading.layout.timezone), clock.wall)
+    days = np.where(np.isnat(stated), local.astype("M8[D]"), stated)
+    has_clock &= local.astype("M8[D]") == days
+    if not reading.has("time"):
+        # A date that was converted to UTC shows as midnight in its own market.
+        has_clock &= local > days
+    times = np.where(has_clock, local, NO_TIME)
+    if reading.layout.has_live_times:
+        return days, times
+    known = days[~np.isnat(days)]
+    is_weekend = len(known) > 0 and known.min() == known.max() and not np.is_busday(known[0])
+    is_download = has_clock | (is_weekend and reading.is_one_chunk)
+    if not reading.has("date") and reading.hints.date is None:
+        is_download[:] = True
+    if is_download.any():
+        stamps = np.where(is_download, np.where(has_clock, local, days), NO_TIME)
+        sessions, times = markets.sessions(stamps, has_clock)
+        if (moved := np.flatnonzero(sessions < days)).size:
+            stamp = np.datetime_as_string(stamps[moved[0]], "m" if has_clock[moved[0]] else "D")
+            reading.note(
+                f"the market was not open at {stamp}, so the quotes are those of the close of "
+                f"{sessions[moved[0]]}",
+                topic="closed",
+            )
+        days = np.where(is_download, sessions, days)
+    return dated_by_trades(cells, days, ~has_clock), times
+
+
+def trade_times(cells: Cells, markets: Markets, expiry: np.ndarray) -> np.ndarray:
+    """The local time of each trade."""
+    field = "trade_time" if cells.reading.has("trade_time") else "time"
+    _, clock = _dated_clock(cells, markets, field, expiry)
+    if not clock.has_clock.any() and (~np.isnat(clock.wall)).sum() > 1:
+        raise UnreadableFile("the trades have dates but no times; add a column trade_time")
+    return markets.local(clock, cells.reading.layout.timezone)
+
+
+def _dated_clock(
+    cells: Cells, markets: Markets, field: str, expiry: np.ndarray
+) -> tuple[np.ndarray, Moments]:
+    """The date that is stated apart from the time, if any; and the time, with a date."""
+    reading = cells.reading
+    dates, clock = cells.moments("date"), cells.moments(field)
+    is_bare = clock.days == _NO_DAY
+    if reading.has("date") and not reading.has(field):
+        cells.reject(dates.days == _NO_DAY, "is not a date", "date")
+        return np.where(dates.has_clock, np.datetime64("NaT", "D"), dates.days), dates
+    # Beside a chain, a column called just Time may hold the time of each contract's last trade.
+    is_last_trade = (
+        reading.layout.kind == "quotes"
+        and key(reading.column_name(field)) == "time"
+        and "time" not in {*reading.layout.columns, *reading.constants}
+        and not is_bare.any()
+        and (reading.has("date") or len(np.unique(clock.days)) > 1)
+    )
+    if is_last_trade:
+        clock = cells.moments("")
+    stated = markets.days(dates)
+    if not reading.has("date") and (is_bare.any() or is_last_trade or not reading.has(field)):
+        stated = np.full(cells.size, _outside_date(cells, expiry))
+    wall = np.where(is_bare, stated + (clock.wall - _NO_DAY), clock.wall)
+    return stated, Moments(wall, clock.offset)
+
+
+def _outside_date(cells: Cells, expiry: np.ndarray) -> np.datetime64:
+    reading = cells.reading
+    if reading.hints.date is not None:
+        return np.datetime64(reading.hints.date, "D")
+    named = {np.datetime64(each, "D") for each in dates_in(reading.path)}
+    expiries = np.unique(expiry[~np.isnat(expiry)])
+    problem = "no quote date in the file or its name"
+    if len(expiries) == 1 and expiries[0] in named:
+        named.remove(expiries[0])
+        problem = "no quote date in the file, and the date in its name is the expiry"
+    if len(named) == 1:
+        reading.note(f"the date is {min(named)}, from the file's name")
+        return min(named)
+    if named:
+        problem = "no quote date in the file, and several in its name"
+    latest = latest_trade(reading)
+    cure = "YYYY-MM-DD" if latest is None else f"{latest}, if that of its latest trade is right"
+    raise UnreadableFile(f"{problem}; pass --date {cure}")

@@ -1,0 +1,70 @@
+"""Changes to a home that need no Dagster run."""
+
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from volsurf_assets.datasets import INGEST_DATASETS
+from volsurf_assets.engine import sources
+from volsurf_assets.engine.executor import Executor
+from volsurf_assets.engine.session import Session, open_session
+from volsurf_assets.engine.staging import stage
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home
+from volsurf_assets.ingest import Hints, read_frame
+from volsurf_assets.settings import load_settings
+from volsurf_assets.warehouse.manifest import Source
+
+
+def ingest_frame(home: Home, frame: pd.DataFrame, name: str, hints: Hints) -> None:
+    """Store a DataFrame as a source of that name."""
+    settings = load_settings(home)
+    with open_session(home, settings) as session:
+        staged = stage(home, name, read_frame(frame, name, hints, settings.reading))
+        if staged.error:
+            raise VolsurfError(staged.error)
+        staged.content = uuid.uuid4().hex  # each call is a new version of the source
+        known = session.manifest.sources()
+        sources.commit(session, name, known.get(name), staged, hints, sources.next_sequence(known))
+        sources.write_source_tables(session)
+        _refresh_ingested(session)
+
+
+def remove(home: Home, paths: Sequence[Path], methods: Sequence[str]) -> list[str]:
+    """Take out the rows of these files and folders, and the results of these methods.
+
+    Gives the names of the sources taken out.
+    """
+    with open_session(home, load_settings(home)) as session:
+        manifest = session.manifest
+        loaded = [source for source in manifest.sources().values() if source.status != "removed"]
+        chosen = {each.source: each for path in paths for each in _sources_at(home, loaded, path)}
+        stored = manifest.methods()
+        if unknown := [method for method in methods if method not in stored]:
+            raise VolsurfError(f"nothing is stored for the method {unknown[0]!r}")
+        with manifest.transaction():
+            for method in methods:
+                manifest.drop_method(method)
+        sources.remove(session, list(chosen.values()))
+        _refresh_ingested(session)
+    return list(chosen)
+
+
+def _sources_at(home: Home, loaded: list[Source], path: Path) -> list[Source]:
+    place = home.root / sources.source_name(home, path)
+    found = [
+        source
+        for source in loaded
+        if Path(source.source) == path or (home.root / source.source).is_relative_to(place)
+    ]
+    if not found:
+        raise VolsurfError(f"{path} is not loaded; the table source_files lists what is")
+    return found
+
+
+def _refresh_ingested(session: Session) -> None:
+    with Executor(workers=1) as executor:
+        for dataset in INGEST_DATASETS:
+            session.refresh(dataset, [], session.manifest.dates(), executor)
