@@ -1,24 +1,23 @@
 """The terms of each contract, and the time from a quote to its settlement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import time
 
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.calendars import last_sessions, moved_on_half_days
 from volsurf_core.market.symbols import (
     INDEX_ROOTS,
+    OPTIONS_ON_FUTURES,
     SymbolSettings,
     conventions,
     settings_of,
 )
-from volsurf_core.numerics.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Floats
 
 CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
 YEAR = np.timedelta64(525_600, "m")
-
-_DAY = np.timedelta64(1, "D")
-_FRIDAY, _SATURDAY = 4, 5
 
 
 def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.DataFrame:
@@ -26,9 +25,12 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 
     `exercise` and `settlement` come from the user's settings, else from the file, else from the
     root, else from the symbol. Without a root, only the monthly expiry of an index settles AM.
-    `quote_time` defaults to the close and `root` to the symbol. Adds `currency`, `asset_class`
-    and `expiry_time`, the moment of settlement on the market's own clock; rows of `raw_quotes`
-    keep those that they have.
+    `quote_time` defaults to the close and `root` to the symbol. Adds `currency`, `asset_class`,
+    `calendar`, `on_futures` and `expiry_time`, the moment of settlement on the market's own clock;
+    rows of `raw_quotes` keep those that they have.
+
+    An option listed to expire on a weekend or holiday settles on the trading day before. On a half
+    day, the close and the settlement come as much earlier as the market closes.
     """
     codes, names = pd.factorize(quotes["symbol"])
     exercise = _text(quotes, "exercise")
@@ -57,8 +59,17 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 
     date = quotes["date"].to_numpy(dtype="M8[D]")
     listed = quotes["expiry"].to_numpy(dtype="M8[D]")
-    rests = np.array([market.calendar != "24/7" for market in markets], dtype=np.bool_)[codes]
-    last_day = listed - _DAY * (rests & (_weekday(listed) == _SATURDAY))
+    calendar = stated_or_usual("calendar")
+    calendar_codes, calendars = pd.factorize(calendar)
+
+    def by_calendar(rule: Callable[[str, np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
+        result = times.copy()
+        for code, name in enumerate(calendars):
+            rows = calendar_codes == code
+            result[rows] = rule(name, times[rows])
+        return result
+
+    last_day = by_calendar(last_sessions, listed)
 
     root = _text(quotes, "root")
     settlement = stated("settlement")
@@ -66,10 +77,13 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         root_codes, roots = pd.factorize(root, use_na_sentinel=False)
         by_root = [INDEX_ROOTS[each][1] if each in INDEX_ROOTS else None for each in roots]
         has_pm_root = quotes["symbol"].isin(_WITH_PM_ROOT).to_numpy()
-        by_date = usual("settlement").mask(has_pm_root & ~_is_monthly(last_day), "PM")
+        is_monthly = last_day == by_calendar(last_sessions, _third_friday(last_day))
+        by_date = usual("settlement").mask(has_pm_root & ~is_monthly, "PM")
         settlement = settlement.fillna(_spread(by_root, root_codes, quotes.index)).fillna(by_date)
     is_am = (settlement == "AM").to_numpy()
     settles = last_day + np.where(is_am, clock("am_settlement"), clock("pm_settlement"))
+    settles = by_calendar(moved_on_half_days, settles)
+    close = by_calendar(moved_on_half_days, date + clock("close"))
     quote_time, expiry_time = _moments(quotes, "quote_time"), _moments(quotes, "expiry_time")
     day = expiry_time.astype("M8[D]")
 
@@ -77,10 +91,12 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         settlement=settlement,
         root=root.fillna(quotes["symbol"]),
         exercise=stated_or_usual("exercise"),
-        quote_time=np.where(np.isnat(quote_time), date + clock("close"), quote_time),
+        quote_time=np.where(np.isnat(quote_time), close, quote_time),
         expiry_time=np.where((day == listed) | (day == last_day), expiry_time, settles),
         currency=stated_or_usual("currency"),
         asset_class=stated_or_usual("asset_class"),
+        calendar=calendar,
+        on_futures=np.isin(names, list(OPTIONS_ON_FUTURES))[codes],
     )
 
 
@@ -110,12 +126,7 @@ def _seconds(moment: time) -> int:
     return 3600 * moment.hour + 60 * moment.minute + moment.second
 
 
-def _weekday(days: np.ndarray) -> np.ndarray:
-    """Monday is 0; day 0 of the epoch was a Thursday."""
-    return (days.astype(np.int64) + 3) % 7
-
-
-def _is_monthly(days: np.ndarray) -> Bools:
-    """The third Friday of the month."""
-    day_of_month = (days - days.astype("M8[M]")).astype(np.int64) + 1
-    return (_weekday(days) == _FRIDAY) & (day_of_month >= 15) & (day_of_month <= 21)
+def _third_friday(days: np.ndarray) -> np.ndarray:
+    """Of each day's month."""
+    months, codes = np.unique(days.astype("M8[M]"), return_inverse=True)
+    return np.busday_offset(months.astype("M8[D]"), 2, "forward", "Fri")[codes]

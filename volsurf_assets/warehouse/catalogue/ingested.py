@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from volsurf_assets.warehouse.catalogue import columns as c
-from volsurf_assets.warehouse.catalogue.columns import count, number, text
+from volsurf_assets.warehouse.catalogue.columns import count, flag, number, text
 from volsurf_assets.warehouse.table import Column, Table
 
 PRICE = number("price", "The settlement price, where the file has no bid and ask.")
@@ -11,11 +11,25 @@ QUOTE_TIME = Column("quote_time", "TIMESTAMP", "When it was quoted, in the marke
 TRADE_TIME = Column("trade_time", "TIMESTAMP", "When it traded, in the market's time zone.")
 TRADE_PRICE = number("price", "The traded price, in the quote currency.")
 SIZE = number("size", "Contracts traded.")
+ON_FUTURES = flag("on_futures", "Whether each expiry has an underlying of its own, as for VIX.")
+SECID = count("secid", "OptionMetrics' identifier of the security.")
+IDENTIFIERS = (
+    SECID,
+    text("cusip", "The CUSIP, as the file gave it."),
+    count("permno", "CRSP's identifier of the security."),
+)
 
 QUOTE_COLUMNS = (
     *c.CONTRACT,
     *(c.ROOT, c.EXERCISE, c.BID, c.ASK, PRICE, c.VOLUME, c.OPEN_INTEREST, c.SPOT),
     *(c.SOURCE_FILE, QUOTE_TIME),
+)
+RAW_QUOTE_COLUMNS = (
+    *QUOTE_COLUMNS,
+    Column("expiry_time", "TIMESTAMP", "When it settles, in the market's time zone."),
+    *(c.CURRENCY, c.ASSET_CLASS),
+    text("calendar", "The market's trading days: a name of exchange-calendars, or 24/7."),
+    ON_FUTURES,
 )
 TRADE_COLUMNS = (
     *c.CONTRACT,
@@ -30,12 +44,26 @@ CURVE_COLUMNS = (
     c.SOURCE_FILE,
 )
 SECTOR_COLUMNS = (c.SYMBOL, c.SECTOR, c.SOURCE_FILE)
+DIVIDEND_COLUMNS = (
+    c.SYMBOL,
+    Column("ex_date", "DATE", "The first day on which the stock trades without the dividend."),
+    number("amount", "Cash for each share, in the quote currency."),
+    c.SOURCE_FILE,
+)
+DIVIDEND_YIELD_COLUMNS = (c.DATE, c.SYMBOL, c.DIVIDEND_YIELD, c.SOURCE_FILE)
+EVENT_COLUMNS = (
+    c.SYMBOL,
+    c.DATE.meaning("The day of the announcement."),
+    text("timing", "before_open or after_close; NULL if the file does not say."),
+    c.SOURCE_FILE,
+)
 UNREADABLE_COLUMNS = (
     text("path", "The file, as in source_files.path."),
     count("line", "The number of the line, or of the record, from 1."),
     text("text", "What stood there."),
     text("reason", "Why it could not be read."),
 )
+_NAMES = (c.DATE, c.SYMBOL, *IDENTIFIERS, c.SOURCE_FILE)
 
 
 class Kind(NamedTuple):
@@ -52,6 +80,15 @@ INGESTED = {
         Kind(Table("closes", "", CLOSE_COLUMNS, daily=False), ("date", "symbol")),
         Kind(Table("rates", "", CURVE_COLUMNS, daily=False), ("date", "currency")),
         Kind(Table("sectors", "", SECTOR_COLUMNS, daily=False), ("symbol",)),
+        Kind(
+            Table("dividends", "", (*DIVIDEND_COLUMNS, SECID), daily=False), ("symbol", "ex_date")
+        ),
+        Kind(
+            Table("dividend_yields", "", (*DIVIDEND_YIELD_COLUMNS, SECID), daily=False),
+            ("date", "symbol"),
+        ),
+        Kind(Table("events", "", EVENT_COLUMNS, daily=False), ("symbol",)),
+        Kind(Table("securities", "", _NAMES, daily=False), ("date", "symbol")),
         Kind(Table("unreadable", "", UNREADABLE_COLUMNS, daily=False), ("path",)),
     )
 }
