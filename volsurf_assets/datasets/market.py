@@ -90,6 +90,7 @@ def _cleaning_metrics(clean: pa.Table, rejected: pa.Table) -> dict[str, float]:
     reads=[RAW_QUOTES, FORWARDS],
     writes=[CLEAN_QUOTES, REJECTED_QUOTES],
     by_symbol=True,
+    version=2,
     needs="quotes that have an implied volatility",
     metrics=_cleaning_metrics,
     checks=[

@@ -16,7 +16,9 @@ from volsurf_core.market.rates import RateSettings, implied_rates
 from volsurf_core.market.samples import CleaningSettings, in_sample
 from volsurf_core.market.sorted_quotes import Book, Reason, numbers, reason_names, reject, screen
 from volsurf_core.market.spots import implied_spot
+from volsurf_core.market.stale import find_stale
 from volsurf_core.market.symbols import SymbolSettings
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_delta, black_vega
 
 __all__ = ["CURVE_LIFE_DAYS", "Cleaned", "CleaningSettings", "clean", "clean_quotes"]
@@ -104,8 +106,10 @@ def clean_quotes(
     - vega: change of price for a unit of volatility.
     - is_otm: a call struck at or over the forward, or a put struck under it.
     - volume, open_interest: in contracts.
+    - quote_time, calendar, on_futures: as in `raw_quotes`.
 
     The rejected have the contract, root, bid, ask, source_file, and the first `Reason` that holds.
+    Those that are filtered or stale keep their iv, iv_bid and iv_ask.
     """
     return _clean_book(raw_quotes, screen(raw_quotes), forwards, settings)
 
@@ -157,15 +161,32 @@ def _clean_book(
         is_otm=options.is_otm,
         volume=numbers(raw_quotes, "volume")[rows],
         open_interest=numbers(raw_quotes, "open_interest")[rows],
+        **_take(raw_quotes, ["quote_time", "calendar", "on_futures"], rows),
     )
     wanted = in_sample(quotes, settings)
     reason[kept[~wanted]] = Reason.FILTERED
+    if settings.reject_stale:
+        stale = _stale(book, kept[wanted], options[wanted], iv[wanted])
+        reason[stale] = Reason.STALE
 
     left_out = np.flatnonzero(reason != Reason.NONE)
     columns = [*CONTRACT, "root", "bid", "ask", "source_file"]
     rejected = _take(raw_quotes, columns, book.row[left_out])
     rejected.insert(len(columns) - 1, "reason", reason_names(reason[left_out]))
-    return quotes[wanted].reset_index(drop=True), rejected
+    for name in ("iv", "iv_bid", "iv_ask"):
+        vols = np.full(len(reason), np.nan)
+        vols[kept] = quotes[name]
+        rejected[name] = vols[left_out]
+    return quotes[reason[kept] == Reason.NONE].reset_index(drop=True), rejected
+
+
+def _stale(book: Book, rows: Ints, options: Options, iv: Floats) -> Ints:
+    """The stale among the `rows` that a method would fit and that have a bid and an ask."""
+    symbol = book.symbol[book.expiry[rows]]
+    is_one_sided = (np.bincount(symbol, options.is_call) % np.bincount(symbol).clip(1) == 0)[symbol]
+    tested = (options.is_otm | is_one_sided) & ~np.isnan(book.bid[rows])
+    rows = rows[tested]
+    return rows[find_stale(book, rows, iv[tested], options.discount[tested])]
 
 
 def _take(frame: pd.DataFrame, columns: list[str], rows: np.ndarray) -> pd.DataFrame:

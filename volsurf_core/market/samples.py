@@ -14,7 +14,7 @@ _THREE_EIGHTHS = 0.375
 
 @dataclass(frozen=True)
 class CleaningSettings:
-    """Which quotes to keep. By default, all that have an implied volatility.
+    """Which quotes to keep. By default, all that have an implied volatility and are not stale.
 
     A quote that fails the sample or any filter is rejected as `filtered`. Forwards and rates are
     still implied by all the quotes.
@@ -41,6 +41,9 @@ class CleaningSettings:
     """Contracts traded that day. An unknown volume counts as zero."""
     min_open_interest: float = 0.0
     """Contracts outstanding. An unknown number counts as zero."""
+    reject_stale: bool = True
+    """Reject as `stale` the out-of-the-money quotes that leave a vertical spread or a butterfly to
+    be bought at the ask and sold at the bid for a sure profit."""
 
     def __post_init__(self) -> None:
         if self.sample not in ("all", "francois_2022", "orosi_2012"):

@@ -26,6 +26,7 @@ class Reason(IntEnum):
     ABOVE_BOUND = 9
     NO_IV = 10
     FILTERED = 11
+    STALE = 12
 
 
 def reject(reason: Ints, faults: dict[Reason, Bools]) -> Ints:

@@ -87,7 +87,7 @@ FORWARDS = Table(
 
 CLEAN_QUOTES = Table(
     "clean_quotes",
-    "Every quote that has an implied volatility.",
+    "Every quote that has an implied volatility, and is neither filtered nor stale.",
     (
         *c.CONTRACT,
         *(c.EXERCISE, c.TAU, c.SPOT, c.FORWARD, c.DISCOUNT, c.MONEYNESS, c.BID, c.ASK),
@@ -97,7 +97,9 @@ CLEAN_QUOTES = Table(
         number("iv_ask", "The ask's implied volatility, annualised; NULL if it has none."),
         number("delta", "The Black-Scholes spot delta, or forward delta without a spot."),
         number("vega", "The change of price for a unit of volatility, in the quote currency."),
-        *(c.IS_OTM, c.VOLUME, c.OPEN_INTEREST),
+        *(c.IS_OTM, c.VOLUME, c.OPEN_INTEREST, ingested.QUOTE_TIME),
+        text("calendar", "The market's calendar: a name of exchange-calendars, or 24/7."),
+        c.flag("on_futures", "Whether each expiry has its own underlying, not tied to a spot."),
     ),
 )
 
@@ -110,9 +112,12 @@ REJECTED_QUOTES = Table(
         text(
             "reason",
             "The first that applies of bad_strike, adjusted_contract, duplicate, expired, no_bid, "
-            "crossed, no_forward, below_intrinsic, above_bound, no_iv and filtered.",
+            "crossed, no_forward, below_intrinsic, above_bound, no_iv, filtered and stale.",
         ),
         c.SOURCE_FILE,
+        c.IV.meaning("As in clean_quotes, for a filtered or stale quote; else NULL."),
+        number("iv_bid", "As in clean_quotes, for a filtered or stale quote; else NULL."),
+        number("iv_ask", "As in clean_quotes, for a filtered or stale quote; else NULL."),
     ),
 )
 
