@@ -1,13 +1,15 @@
 """One symbol's clean quotes on one date, as the sorted arrays that methods fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.market.schedule import Event, Schedule, events_by_symbol
+from volsurf_core.market.unbid import NO_UNBID, Unbid, unbid_by_symbol
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
 from volsurf_core.pricing.black import black_delta, black_price, black_vega
 
@@ -43,20 +45,34 @@ class Chain:
     volume: Floats
     is_fitted: Bools
     """Out of the money; or every quote, in a chain of calls only or of puts only."""
+    unbid: Unbid = NO_UNBID
+    """The options that have an ask and no bid. Like all below, it stays whole too."""
+    schedule: Schedule = field(default_factory=Schedule)
+    """The quote time, the market's calendar, and the dates of the expiries and of known events."""
+    on_futures: bool = False
+    """Each expiry has its own underlying, so no calendar condition holds between them."""
 
     @classmethod
-    def from_frame(cls, quotes: pd.DataFrame) -> "Chain":
+    def from_frame(
+        cls,
+        quotes: pd.DataFrame,
+        *,
+        unbid: pd.DataFrame | None = None,
+        events: pd.DataFrame | None = None,
+    ) -> "Chain":
         """The chain in rows of `clean_quotes`. Beyond `REQUIRED_COLUMNS`, all can be derived."""
         for name in ("date", "symbol"):
             if name in quotes and (count := quotes[name].nunique()) > 1:
                 raise ValueError(f"a surface is for one {name}, but the quotes hold {count}")
-        return _build(_columns(quotes), np.arange(len(quotes)))
+        symbol = quotes["symbol"].iloc[0] if "symbol" in quotes and len(quotes) else ""
+        return _Builder(quotes, unbid, events).chain(symbol, np.arange(len(quotes)))
 
     def __len__(self) -> int:
         return len(self.row)
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Chain":
-        return Chain(self.curve, *(getattr(self, name)[which] for name in _ARRAYS))
+        arrays = [getattr(self, name)[which] for name in _ARRAYS]
+        return Chain(self.curve, *arrays, *(getattr(self, name) for name in _WHOLE))
 
     @property
     def moneyness(self) -> Floats:
@@ -76,16 +92,19 @@ class Chain:
         return (self[start:stop] for start, stop in pairwise(self.expiry_bounds()))
 
 
-_ARRAYS = tuple(field.name for field in fields(Chain))[1:]
+_WHOLE = ("unbid", "schedule", "on_futures")
+_ARRAYS = tuple(each.name for each in fields(Chain) if each.name not in ("curve", *_WHOLE))
 
 
-def split_chains(quotes: pd.DataFrame) -> Iterator[tuple[str, Chain]]:
+def split_chains(
+    quotes: pd.DataFrame, *, unbid: pd.DataFrame | None = None, events: pd.DataFrame | None = None
+) -> Iterator[tuple[str, Chain]]:
     """Each symbol's chain in one date's `clean_quotes`, in the order of the symbols."""
-    columns = _columns(quotes)
+    builder = _Builder(quotes, unbid, events)
     codes, symbols = pd.factorize(quotes["symbol"], sort=True)
     order = np.argsort(codes, kind="stable")
     for symbol, (start, stop) in zip(symbols, pairwise(run_bounds(codes[order])), strict=True):
-        yield symbol, _build(columns, order[start:stop])
+        yield symbol, builder.chain(symbol, order[start:stop])
 
 
 def end_to_end(chains: Sequence[Chain]) -> Chain:
@@ -128,19 +147,62 @@ def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
     )
 
 
-def _build(columns: dict[str, np.ndarray], rows: Ints) -> Chain:
-    rows = rows[np.lexsort([columns[name][rows] for name in ("iv", "is_call", "strike", "tau")])]
-    arrays = {name: values[rows] for name, values in columns.items()}
-    spots = arrays.pop("spot")
-    spots = spots[spots > 0]
-    firsts = run_bounds(arrays["tau"])[:-1]
-    curve = ForwardCurve(
-        tau=arrays["tau"][firsts],
-        forward=arrays["forward"][firsts],
-        discount=arrays["discount"][firsts],
-        spot=float(spots[0]) if len(spots) else np.nan,
-    )
-    is_call = arrays["is_call"]
-    one_sided = is_call.all() or not is_call.any()
-    is_fitted = (is_call == (arrays["strike"] >= arrays["forward"])) | one_sided
-    return Chain(curve=curve, row=rows, is_fitted=is_fitted, **arrays)
+class _Builder:
+    """Reads the DataFrames once, and then makes each symbol's chain from arrays alone."""
+
+    def __init__(
+        self, quotes: pd.DataFrame, unbid: pd.DataFrame | None, events: pd.DataFrame | None
+    ) -> None:
+        self._columns = _columns(quotes)
+        self._unbid = unbid_by_symbol(unbid, quotes)
+        self._events = events_by_symbol(events, quotes)
+        self._on_futures = np.zeros(len(quotes), np.bool_)
+        if "on_futures" in quotes:
+            self._on_futures = quotes["on_futures"].to_numpy(np.bool_, na_value=False)
+        self._expiry, self._quote_time = _times(quotes, "expiry"), _times(quotes, "quote_time")
+        self._calendar = quotes["calendar"].array if "calendar" in quotes else None
+
+    def chain(self, symbol: str, rows: Ints) -> Chain:
+        keys = [self._columns[name][rows] for name in ("iv", "is_call", "strike", "tau")]
+        rows = rows[np.lexsort(keys)]
+        arrays = {name: values[rows] for name, values in self._columns.items()}
+        spots = arrays.pop("spot")
+        spots = spots[spots > 0]
+        firsts = run_bounds(arrays["tau"])[:-1]
+        curve = ForwardCurve(
+            tau=arrays["tau"][firsts],
+            forward=arrays["forward"][firsts],
+            discount=arrays["discount"][firsts],
+            spot=float(spots[0]) if len(spots) else np.nan,
+        )
+        is_call = arrays["is_call"]
+        one_sided = is_call.all() or not is_call.any()
+        return Chain(
+            curve=curve,
+            row=rows,
+            is_fitted=(is_call == (arrays["strike"] >= arrays["forward"])) | one_sided,
+            unbid=self._unbid.get(symbol, NO_UNBID),
+            schedule=self._schedule(rows, firsts, self._events.get(symbol, ())),
+            on_futures=bool(self._on_futures[rows].any()),
+            **arrays,
+        )
+
+    def _schedule(self, rows: Ints, firsts: Ints, events: tuple[Event, ...]) -> Schedule:
+        expiries = self._expiry[rows[firsts]].astype("M8[D]")
+        if not len(rows) or np.isnat(expiries).any():
+            return Schedule()
+        quote_time = np.fmax.reduce(self._quote_time[rows])
+        calendar = None if self._calendar is None else self._calendar[rows[0]]
+        if np.isnat(quote_time) or not isinstance(calendar, str):
+            return Schedule(expiries)
+        return Schedule(expiries, quote_time, calendar, events)
+
+
+def _times(quotes: pd.DataFrame, name: str) -> np.ndarray:
+    """A column of dates or times, which a fit can do without."""
+    if name not in quotes:
+        return np.full(len(quotes), "NaT", dtype="M8[us]")
+    column = quotes[name]
+    if column.dtype.kind != "M":
+        column = pd.to_datetime(column.astype("str"), format="ISO8601", errors="coerce")
+    return column.dt.tz_localize(None).to_numpy("M8[us]")

@@ -23,10 +23,15 @@ class Fits(NamedTuple):
     """For each parameter of a parametric method: symbol, tau, name and value."""
 
 
-def fit_symbols(quotes: pd.DataFrame, method: Method, previous: pd.DataFrame) -> Fits:
-    """Fit one date's `clean_quotes`. `previous` are those of the date before, for priors."""
+def fit_symbols(
+    quotes: pd.DataFrame, method: Method, previous: pd.DataFrame, **context: pd.DataFrame
+) -> Fits:
+    """Fit one date's `clean_quotes`. `previous` are those of the date before, for priors.
+
+    `context` holds the further tables that `split_chains` takes.
+    """
     before = dict(split_chains(previous)) if len(previous) else {}
-    chains = dict(split_chains(quotes))
+    chains = dict(split_chains(quotes, **context))
     surfaces, coefficients, vols = [], [], []
     for symbol, chain in chains.items():
         surface = (method.after(before[symbol]) if symbol in before else method).fit(chain)

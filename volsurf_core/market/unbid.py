@@ -1,0 +1,97 @@
+"""Options that nobody bids for. They have no mid, but their asks bound the wings from above."""
+
+from dataclasses import dataclass, fields
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.pricing.inversion import otm_total_vol
+
+UNBID_COLUMNS = ("symbol", "expiry", "settlement", "strike", "option_type", "bid", "ask", "reason")
+"""What is read of `rejected_quotes`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Unbid:
+    """One chain's out-of-the-money options with an ask and no bid, by maturity and then strike."""
+
+    tau: Floats
+    """Always that of an expiry of the chain's curve."""
+    strike: Floats
+    log_moneyness: Floats
+    is_call: Bools
+    iv_ask: Floats
+    """Black's. So far from the money, the right to exercise early adds nothing."""
+
+    def __len__(self) -> int:
+        return len(self.tau)
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Unbid":
+        return Unbid(*(getattr(self, each.name)[which] for each in fields(self)))
+
+
+NO_UNBID = Unbid(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.bool_), np.empty(0))
+
+
+def unbid_by_symbol(rejected: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[str, Unbid]:
+    """The unbid options among `rejected` on the date and expiries of `quotes`.
+
+    Quotes without a column `symbol` have theirs under "".
+    """
+    if rejected is None:
+        return {}
+    _require(rejected, "unbid", "expiry", "strike", "option_type", "ask")
+    _require(quotes, "with unbid, the quotes", "expiry")
+    if "symbol" not in quotes and "symbol" in rejected and rejected["symbol"].nunique() > 1:
+        raise ValueError("unbid holds several symbols; keep the column symbol in the quotes")
+    is_unbid = rejected["ask"] > 0
+    if "reason" in rejected:
+        is_unbid &= rejected["reason"] == "no_bid"
+    elif "bid" in rejected:
+        is_unbid &= ~(rejected["bid"] > 0).fillna(False)
+    rejected = rejected[is_unbid.fillna(False)]
+    if rejected.empty or quotes.empty:
+        return {}
+
+    names = [n for n in ("date", "symbol", "expiry", "settlement") if n in quotes and n in rejected]
+    expiries = quotes.drop_duplicates(names)
+    found = _keys(expiries, names).get_indexer(_keys(rejected, names))
+    rejected, expiries = rejected[found >= 0], expiries.take(found[found >= 0])
+    tau, forward = (expiries[name].to_numpy(np.float64) for name in ("tau", "forward"))
+    discount = expiries["discount"].fillna(1).to_numpy(np.float64) if "discount" in quotes else 1.0
+    strike, ask = (rejected[name].to_numpy(np.float64) for name in ("strike", "ask"))
+    is_call = (rejected["option_type"] == "C").to_numpy(np.bool_)
+    with np.errstate(all="ignore"):
+        log_moneyness = np.log(strike / forward)
+        iv_ask = otm_total_vol(log_moneyness, ask / (discount * forward)) / np.sqrt(tau)
+
+    codes, symbols = pd.factorize(expiries["symbol"] if "symbol" in quotes else _blank(len(tau)))
+    order = np.lexsort((strike, tau, codes))
+    order = order[((is_call == (strike >= forward)) & (iv_ask > 0) & (iv_ask < np.inf))[order]]
+    unbid = Unbid(tau, strike, log_moneyness, is_call, iv_ask)[order]
+    return {
+        symbols[codes[order[start]]]: unbid[start:stop]
+        for start, stop in pairwise(run_bounds(codes[order]))
+    }
+
+
+def _blank(size: int) -> np.ndarray:
+    return np.full(size, "", dtype=object)
+
+
+def _keys(frame: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays(
+        [
+            frame[name].to_numpy("M8[D]") if name in ("date", "expiry") else frame[name]
+            for name in names
+        ]
+    )
+
+
+def _require(frame: pd.DataFrame, what: str, *names: str) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise ValueError(f"{what} must be a DataFrame, not a {type(frame).__name__}")
+    if missing := [name for name in names if name not in frame]:
+        raise ValueError(f"{what} must have the columns {', '.join(missing)}")
