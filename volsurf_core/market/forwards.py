@@ -10,7 +10,6 @@ from volsurf_core.market.parity import Parity, ParityRule
 from volsurf_core.market.rates import rates_at
 from volsurf_core.market.sorted_quotes import Book, screen
 from volsurf_core.market.spots import implied_spot, is_stale, spots
-from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
 from volsurf_core.numerics.arrays import Bools, Floats
 
 _CARRY_REACH = 3.0
@@ -64,7 +63,7 @@ def forwards_of(
     tau = np.where(book.tau > 0, book.tau, np.nan)
     rate = rates_at(rates, book.expiries["currency"], tau)
     discount = np.exp(-rate * tau)
-    has_carry = ~book.expiries["symbol"].isin(OPTIONS_ON_FUTURES).to_numpy()
+    has_carry = book.has_carry
 
     parity = Parity.of(book, rate, settings.rule)
     prepaid = parity.rough * discount

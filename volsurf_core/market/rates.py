@@ -8,8 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.sorted_quotes import equals, screen
-from volsurf_core.market.symbols import OPTIONS_ON_FUTURES
+from volsurf_core.market.sorted_quotes import equals, on_futures, screen
 from volsurf_core.numerics.arrays import Floats, run_bounds
 
 RateSource = Literal["box", "curve", "flat"]
@@ -113,7 +112,7 @@ def _box_curve(raw_quotes: pd.DataFrame, currency: str, min_tau: float) -> _Curv
         equals(raw_quotes["asset_class"], "index")
         & equals(raw_quotes["exercise"], "european")
         & equals(raw_quotes["currency"], currency)
-        & ~raw_quotes["symbol"].isin(OPTIONS_ON_FUTURES).to_numpy()
+        & ~on_futures(raw_quotes)
     )
     book = screen(raw_quotes[wanted])
     tau = book.tau

@@ -61,6 +61,8 @@ class Book:
     """symbol, expiry, settlement, currency, and tau from the expiry's latest quote."""
     symbol: Ints
     """For each expiry, the rank of its symbol."""
+    has_carry: Bools
+    """For each expiry, whether its forward follows from a spot, as that of a future does not."""
 
     @property
     def tau(self) -> Floats:
@@ -145,6 +147,7 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
         reason=reject(reason, faults),
         expiries=expiries.reset_index(drop=True).assign(tau=tau),
         symbol=symbol[row[starts]],
+        has_carry=~on_futures(raw_quotes)[row[starts]],
     )
 
 
@@ -165,6 +168,11 @@ def calls(frame: pd.DataFrame) -> Bools:
     """True for the calls."""
     codes, letters = pd.factorize(frame["option_type"], use_na_sentinel=False)
     return call_flags(letters.to_numpy(dtype=object))[codes]
+
+
+def on_futures(frame: pd.DataFrame) -> Bools:
+    """True for the options whose underlying is a future of their own."""
+    return frame["on_futures"].to_numpy(dtype=np.bool_, na_value=False)
 
 
 def adjusted_roots(frame: pd.DataFrame) -> Ints:

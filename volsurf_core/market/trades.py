@@ -18,10 +18,11 @@ from volsurf_core.market.sorted_quotes import (
     calls,
     equals,
     numbers,
+    on_futures,
     reason_names,
     reject,
 )
-from volsurf_core.market.symbols import OPTIONS_ON_FUTURES, SymbolSettings
+from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 
 _MAX_SPOT_MOVE = 1e-4
@@ -108,7 +109,7 @@ def clean_trades(
         is_call=calls(live),
         price=price[rows],
         tau=tau[rows],
-        spot=np.where(live["symbol"].isin(OPTIONS_ON_FUTURES), np.nan, spot[rows]),
+        spot=np.where(on_futures(live), np.nan, spot[rows]),
     )
     rate = rates_at(rates, live["currency"], tape.tau)
     is_american = equals(live["exercise"], "american")

@@ -62,7 +62,7 @@ def _grid_values(surfaces: Sequence[Surface]) -> Floats:
     terms = np.hstack([_terms(each, maturities) for each in surfaces])
     forward, discount, delta_scale, lowest, highest = terms[:, :, None]
     tau = slices.tau[:, None]
-    k, total_vol = _points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
+    k, total_vol = points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
     strike, iv = forward * np.exp(k), total_vol / np.sqrt(tau)
     price = black_price(strike, tau, forward, discount, iv, delta > 0)
     return np.reshape([strike, iv, price, (k >= lowest) & (k <= highest)], (4, -1))
@@ -74,7 +74,7 @@ def _terms(surface: Surface, tau: Floats) -> tuple[Floats, ...]:
     return *market, *surface.quoted_range(tau)
 
 
-def _points_at(slices: Slices, d1: Floats) -> tuple[Floats, Floats]:
+def points_at(slices: Slices, d1: Floats) -> tuple[Floats, Floats]:
     """The log-moneyness and σ√τ at which Black's d₁ has each value; a row for each slice.
 
     Anderson and Björck's regula falsi closes the brackets of all points in step.

@@ -3,14 +3,14 @@
 from volsurf_assets.warehouse.catalogue import columns as c
 from volsurf_assets.warehouse.catalogue import ingested
 from volsurf_assets.warehouse.catalogue.columns import count, number, text
-from volsurf_assets.warehouse.table import Column, Table
+from volsurf_assets.warehouse.table import Table
 
 SOURCE_FILES = Table(
     "source_files",
     "Every file that was offered, as it was when last read.",
     (
         text("path", "The file; relative if it is inside the home."),
-        text("kind", "quotes, trades, closes, rates or sectors."),
+        text("kind", "What it holds: quotes, trades, closes, rates, dividends and so on."),
         text("layout", "The vendor layout that its header matched."),
         text("status", "ok, failed or removed."),
         text("message", "Why it failed, or what was assumed in reading it."),
@@ -41,12 +41,7 @@ SECTORS = Table("sectors", "Each stock's sector.", ingested.SECTOR_COLUMNS, dail
 RAW_QUOTES = Table(
     "raw_quotes",
     "Every quote as read, with the terms of its contract filled in.",
-    (
-        *ingested.QUOTE_COLUMNS,
-        Column("expiry_time", "TIMESTAMP", "When it settles, in the market's time zone."),
-        c.CURRENCY,
-        c.ASSET_CLASS,
-    ),
+    ingested.RAW_QUOTE_COLUMNS,
 )
 
 RAW_TRADES = Table("raw_trades", "Every trade as read.", ingested.TRADE_COLUMNS)
@@ -98,8 +93,8 @@ CLEAN_QUOTES = Table(
         number("delta", "The Black-Scholes spot delta, or forward delta without a spot."),
         number("vega", "The change of price for a unit of volatility, in the quote currency."),
         *(c.IS_OTM, c.VOLUME, c.OPEN_INTEREST, ingested.QUOTE_TIME),
-        text("calendar", "The market's calendar: a name of exchange-calendars, or 24/7."),
-        c.flag("on_futures", "Whether each expiry has its own underlying, not tied to a spot."),
+        text("calendar", "The market's trading days, as in raw_quotes."),
+        ingested.ON_FUTURES,
     ),
 )
 
