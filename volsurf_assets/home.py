@@ -12,7 +12,7 @@ from pathlib import Path
 
 from volsurf_assets.errors import VolsurfError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HOME_VARIABLE = "VOLSURF_HOME"
 DEFAULT_HOME = "volsurf_home"
 
@@ -125,6 +125,8 @@ class Home:
                 f"{self.root} has format {found}, from a newer volsurf; this one reads "
                 f"format {FORMAT_VERSION}. Upgrade volsurf to open it."
             )
+        if int(found) < FORMAT_VERSION and os.access(self.root, os.W_OK):
+            write_text(self._format_file, f"{FORMAT_VERSION}\n")
 
 
 @contextmanager

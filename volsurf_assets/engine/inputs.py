@@ -164,9 +164,10 @@ class Surfaces(Earlier):
 
 @dataclass(frozen=True)
 class Window(Input):
-    """The rows of a history table on the date and the `days` calendar days before it."""
+    """The rows of a history table from `days` calendar days before the date to `ahead` after it."""
 
     days: int = 0
+    ahead: int = 0
 
     def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
         paths = Slice.of(stored_results.results(self.table, method).values()).paths
@@ -174,8 +175,8 @@ class Window(Input):
         dates, hashes = [day.date() for day in digests.index], [str(each) for each in digests]
 
         def resolve(date: str) -> Slice:
-            last = dt.date.fromisoformat(date)
-            first = last - dt.timedelta(self.days)
+            today = dt.date.fromisoformat(date)
+            first, last = today - dt.timedelta(self.days), today + dt.timedelta(self.ahead)
             used = hashes[bisect_left(dates, first) : bisect_right(dates, last)]
             filters = [[("date", ">=", first), ("date", "<=", last)]]
             return Slice(paths, fingerprint(*used), filters) if used else Slice()

@@ -1,5 +1,7 @@
 """Which source files are new or changed, and how their rows join those already stored."""
 
+import datetime as dt
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +23,7 @@ from volsurf_assets.warehouse.catalogue.market import SOURCE_FILES, UNREADABLE_R
 from volsurf_assets.warehouse.manifest import ALL_DATES, NO_METHOD, Piece, Result, Source
 from volsurf_assets.warehouse.table import Table
 
-READER_VERSION = 1
+READER_VERSION = 2
 """Raise it when a change of code changes what is read from a file."""
 
 
@@ -30,6 +32,12 @@ def source_name(home: Home, path: Path) -> str:
     path = path.parent.resolve() / path.name
     name = path.relative_to(home.root).as_posix() if path.is_relative_to(home.root) else str(path)
     return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def hints_of(source: Source) -> Hints:
+    """The hints that a source was last read with; any that came after its time are unset."""
+    fields = json.loads(source.hints)[Hints.__name__]
+    return Hints(**fields | {"date": fields["date"] and dt.date.fromisoformat(fields["date"])})
 
 
 def pending(
@@ -55,9 +63,9 @@ def pending(
         if old.status == "removed":
             again = is_named
         else:
-            new_hints = given != Hints() and canonical(given) != old.hints
+            new_hints = given not in (Hints(), hints_of(old))
             # A file that needed hints is read again only when they are given again.
-            new_reader = old.reader != reader and canonical(given) == old.hints
+            new_reader = old.reader != reader and given == hints_of(old)
             again = new_hints or new_reader or (is_named and (force or old.status == "failed"))
         if again or not path.exists() or stamp_of(path) != old.stamp:
             content = None if again else old.content

@@ -105,7 +105,8 @@ def _relations(task: Task, stack: ExitStack) -> dict[str, duckdb.DuckDBPyRelatio
     relations = {}
     for source, where in zip(task.dataset.reads, task.slices, strict=True):
         paths = packed(connection, task.home, source.table, where.paths, task.method)
-        relations[source.parameter] = connection.sql(select_files(task.home, source.table, paths))
+        query = select_files(task.home, source.table, paths, in_order=True)
+        relations[source.parameter] = connection.sql(query)
     return relations
 
 

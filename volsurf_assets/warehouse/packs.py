@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from volsurf_assets.fingerprint import fingerprint
 from volsurf_assets.home import Home, replacing
+from volsurf_assets.warehouse.file_names import schema_tag
 from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 from volsurf_assets.warehouse.views import literal, select_files
 
@@ -53,7 +54,7 @@ def _pack(
 ) -> list[str]:
     """The pack of one year's files, made if need be; or the files themselves if they are large."""
     stem = f"{label}.{_year(paths[0])}"
-    name = f"packs/{stem}.{fingerprint(*paths)}.parquet"
+    name = f"packs/{stem}.{fingerprint(*paths)}-{schema_tag(table.column_names)}.parquet"
     target = home.store / name
     target.parent.mkdir(exist_ok=True)
     with FileLock(target.with_name(f"{label}.lock")):  # another worker may want the same pack
@@ -64,6 +65,6 @@ def _pack(
         for outdated in target.parent.glob(f"{stem}.*.parquet"):
             outdated.unlink()
         with replacing(target) as draft:
-            rows = select_files(home, table, paths)
+            rows = select_files(home, table, paths, in_order=True)
             connection.execute(f"copy ({rows}) to {literal(str(draft))} (format parquet)")
     return [name]

@@ -1,7 +1,6 @@
 """Immutable Parquet files with the exact types of the catalogue."""
 
 import hashlib
-import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -13,8 +12,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from volsurf_assets.home import Home, replacing
-from volsurf_assets.warehouse.manifest import ALL_DATES, StoredFile
-from volsurf_assets.warehouse.table import DATE_FOLDER, Table
+from volsurf_assets.warehouse.file_names import new_path, schema_tag, schema_tag_of
+from volsurf_assets.warehouse.manifest import StoredFile
+from volsurf_assets.warehouse.table import Table
 
 _ARROW_TYPES = {
     "BIGINT": pa.int64(),
@@ -82,9 +82,8 @@ def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
         store_schema=False,
     )
     content = buffer.getvalue()
-    folder = "history" if date == ALL_DATES else DATE_FOLDER + date
-    path = f"{folder}/{label}.{uuid.uuid4().hex[:12]}.parquet"
-    (home.store / folder).mkdir(exist_ok=True)
+    path = new_path(date, label, rows.column_names)
+    (home.store / path).parent.mkdir(exist_ok=True)
     with replacing(home.store / path) as temporary:
         temporary.write_bytes(content)
     return StoredFile(path, hashlib.sha256(content).hexdigest()[:32], rows.num_rows)
@@ -102,16 +101,21 @@ def read(
     columns: Sequence[str] | None = None,
     filters: pc.Expression | None = None,
 ) -> pa.Table:
-    """The rows of these files, one file after the other."""
+    """The rows of these files, one file after the other. A column that a file lacks is NULL."""
     schema = arrow_schema(table)
     schema = pa.schema([schema.field(name) for name in columns or schema.names])
-    parts = [_read_file(home.store / path, schema, filters) for path in paths]
+    current = schema_tag(table.column_names)
+    # The dataset reader skips row groups and fills in columns, but is slower to start.
+    parts = [
+        _read_whole(home.store / path, schema)
+        if filters is None and schema_tag_of(path) == current
+        else pq.read_table(home.store / path, schema=schema, filters=filters, partitioning=None)
+        for path in paths
+    ]
     return pa.concat_tables(parts) if parts else schema.empty_table()
 
 
-def _read_file(path: Path, schema: pa.Schema, filters: pc.Expression | None) -> pa.Table:
-    if filters is not None:  # the dataset reader skips row groups, but is slower to start
-        return pq.read_table(path, schema=schema, filters=filters, partitioning=None)
+def _read_whole(path: Path, schema: pa.Schema) -> pa.Table:
     # Text is decoded faster by way of its dictionary.
     texts = [field.name for field in schema if field.type == pa.string()]
     with pq.ParquetFile(path, read_dictionary=texts, pre_buffer=False) as file:

@@ -3,8 +3,10 @@
 import glob
 import re
 from collections.abc import Sequence
+from itertools import groupby
 
 from volsurf_assets.home import Home, bundled
+from volsurf_assets.warehouse.file_names import schema_tag, schema_tag_of
 from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 
 
@@ -13,11 +15,23 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def select_files(home: Home, table: Table, paths: Sequence[str]) -> str:
-    """A query for exactly these files; with none, it has the table's columns and no rows."""
-    if not paths:
-        nulls = ", ".join(f'null::{column.type} as "{column.name}"' for column in table.columns)
-        return f"select {nulls} where false"
+def select_files(home: Home, table: Table, paths: Sequence[str], *, in_order: bool = False) -> str:
+    """A query for exactly these files, with the table's columns: NULL where a file lacks one.
+
+    The files of one schema are read together, since `union_by_name` would open every file for
+    every query. `in_order` keeps the order of the paths instead, at one scan for each change.
+    """
+    columns = ", ".join(f'"{name}"' for name in table.column_names)
+    ordered = paths if in_order else sorted(paths, key=schema_tag_of)
+    groups = [(tag, list(files)) for tag, files in groupby(ordered, schema_tag_of)]
+    if [tag for tag, _ in groups] == [schema_tag(table.column_names)]:
+        return f"select {columns} from {_scan(home, paths)}"
+    nulls = ", ".join(f'null::{column.type} as "{column.name}"' for column in table.columns)
+    parts = [f"select {nulls} where false", *(f"from {_scan(home, files)}" for _, files in groups)]
+    return f"select {columns} from ({' union all by name '.join(parts)})"
+
+
+def _scan(home: Home, paths: Sequence[str]) -> str:
     # One string and not a list of them, since DuckDB parses a long list on every open.
     # Escaped, since it takes the brackets and stars in a path for a pattern.
     folder, names = literal(glob.escape(home.store.as_posix()) + "/"), literal(" ".join(paths))
@@ -25,8 +39,7 @@ def select_files(home: Home, table: Table, paths: Sequence[str]) -> str:
     # The date in each folder's name lets a query for one date skip all other files. An equals
     # sign in the home's own path would be taken for another such column.
     by_folder = all(path.startswith(DATE_FOLDER) for path in paths) and "=" not in str(home.store)
-    columns = ", ".join(f'"{name}"' for name in table.column_names)
-    return f"select {columns} from read_parquet({files}, hive_partitioning = {by_folder})"
+    return f"read_parquet({files}, hive_partitioning = {by_folder})"
 
 
 def read_sql(name: str) -> str:

@@ -1,0 +1,29 @@
+"""The names of stored files: `date=2026-07-22/moments.svi.FINGERPRINT.UNIQUE-SCHEMA.parquet`.
+
+The last part is a hash of the file's column names. Files are never rewritten, so a table that has
+gained a column holds files of several schemas, and their names tell them apart without a read.
+Files of format 1, in which each table had one schema, lack that part.
+"""
+
+import uuid
+from collections.abc import Sequence
+
+from volsurf_assets.fingerprint import fingerprint
+from volsurf_assets.warehouse.table import DATE_FOLDER
+
+HISTORY_FOLDER = "history"
+
+
+def schema_tag(column_names: Sequence[str]) -> str:
+    return fingerprint(*column_names)[:6]
+
+
+def schema_tag_of(path: str) -> str:
+    """The tag in a file's name; empty for a file of format 1."""
+    return path.rsplit(".", 2)[-2].partition("-")[2]
+
+
+def new_path(date: str, label: str, column_names: Sequence[str]) -> str:
+    """A path in the store that was never used before. An empty date is all of history."""
+    folder = DATE_FOLDER + date if date else HISTORY_FOLDER
+    return f"{folder}/{label}.{uuid.uuid4().hex[:12]}-{schema_tag(column_names)}.parquet"
