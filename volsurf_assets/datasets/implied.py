@@ -18,7 +18,14 @@ from volsurf_assets.warehouse.catalogue.fits import (
     TERM_MOMENTS,
     VOLATILITY_INDEX,
 )
-from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, FORWARDS, RATES, RAW_QUOTES
+from volsurf_assets.warehouse.catalogue.market import (
+    CLEAN_QUOTES,
+    FORWARDS,
+    RATES,
+    RAW_QUOTES,
+    REJECTED_QUOTES,
+)
+from volsurf_core.market.stale import with_stale
 from volsurf_core.studies import volatility_index as cboe
 from volsurf_core.surface.arbitrage import screen_quotes, screen_surfaces
 from volsurf_core.surface.grid import standard_grid
@@ -71,10 +78,16 @@ def _violations(arbitrage: pa.Table) -> dict[str, float]:
     return {"violations": pc.sum(arbitrage["n_violations"]).as_py()}
 
 
-@dataset(reads=[CLEAN_QUOTES], writes=ARBITRAGE, label=MARKET, by_symbol=True, metrics=_violations)
-def quote_arbitrage(clean_quotes: DataFrame) -> DataFrame:
+@dataset(
+    reads=[CLEAN_QUOTES, REJECTED_QUOTES],
+    writes=ARBITRAGE,
+    label=MARKET,
+    by_symbol=True,
+    metrics=_violations,
+)
+def quote_arbitrage(clean_quotes: DataFrame, rejected_quotes: DataFrame) -> DataFrame:
     """Butterflies and calendars that could be bought at the ask and sold at the bid at a profit."""
-    return screen_quotes(clean_quotes)
+    return screen_quotes(with_stale(clean_quotes, rejected_quotes))
 
 
 @dataset(

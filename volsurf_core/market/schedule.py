@@ -1,10 +1,13 @@
 """Where a chain stands in the calendar: its quote time, its expiry dates and the events ahead."""
 
+import datetime as dt
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from volsurf_core.numerics.arrays import Floats
 
 EVENT_DAYS = 366
 """Events are looked for this far ahead. Later dates are guesses, and too small a share to see."""
@@ -29,6 +32,33 @@ class Schedule:
     calendar: str | None = None
     events: tuple[Event, ...] = ()
     """In order, from the quote date on."""
+
+
+def years_to(date: Any, expiry_days: Floats, tau: Floats) -> Floats:
+    """The maturity of each date, given the dates and maturities of the listed expiries."""
+    if not len(expiry_days):
+        raise ValueError(
+            "this surface does not know its dates: fit it to quotes that have the column expiry, "
+            "or run its date again if release 1.0 stored it"
+        )
+    days = np.vectorize(_day_number, otypes=[np.float64])(np.asarray(date).astype(str))
+    last_listed = np.searchsorted(expiry_days, days, side="right") - 1
+    years = np.where(
+        expiry_days[last_listed] == days,
+        tau[last_listed],
+        days / 365 + np.max(tau - expiry_days / 365),
+    )
+    if (years <= 0).any():
+        past = np.datetime64(int(days[years <= 0][0]), "D")
+        raise ValueError(f"{past} is not after the time of the quotes")
+    return years[()]
+
+
+def _day_number(date: Any) -> int:
+    try:
+        return (dt.datetime.fromisoformat(str(date)).date() - dt.date(1970, 1, 1)).days
+    except ValueError:
+        raise ValueError(f"{str(date)!r} is not a date; write it like 2026-09-18") from None
 
 
 def events_by_symbol(

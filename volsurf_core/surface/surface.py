@@ -1,7 +1,8 @@
 """The object that every method returns."""
 
+import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.market.schedule import years_to
 from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import Model, Stored
@@ -33,6 +35,8 @@ class Surface:
     """The lowest fitted log-moneyness at each expiry of the curve; NaN where there is none."""
     highest_quoted: Floats
     n_quotes: int
+    expiry_days: Floats = field(default_factory=lambda: np.empty(0))
+    """The date of each expiry, in days since 1970; empty if the quotes gave only maturities."""
 
     @classmethod
     def over(cls, chain: Chain, model: Model) -> "Surface":
@@ -42,7 +46,8 @@ class Surface:
         lowest, highest = np.full((2, len(chain.curve.tau)), np.nan)
         np.fmin.at(lowest, expiry, log_moneyness)
         np.fmax.at(highest, expiry, log_moneyness)
-        return cls(chain.curve, model, lowest, highest, len(tau))
+        days = chain.schedule.expiries.astype(np.float64)
+        return cls(chain.curve, model, lowest, highest, len(tau), days)
 
     @property
     def status(self) -> str:
@@ -53,6 +58,19 @@ class Surface:
     def expiries(self) -> Floats:
         """The listed maturities, in years."""
         return self.curve.tau
+
+    @property
+    def spot(self) -> float:
+        """The underlying's price at the time of the quotes; NaN if it is not known."""
+        return self.curve.spot
+
+    def tau(self, date: str | dt.date | ArrayLike) -> Floats:
+        """The years to the settlement on a date, such as "2026-09-18", or on each of several.
+
+        A listed expiry has its own maturity, the later one if it has two. Any other date settles
+        at the time of day of the latest listed settlement.
+        """
+        return years_to(date, self.expiry_days, self.expiries)
 
     def forward(self, tau: ArrayLike) -> Floats:
         """The forward price."""
@@ -170,6 +188,7 @@ class Surface:
         return _SurfaceState(
             *(curve.tau, curve.forward, curve.discount, curve.spot),
             *(self.lowest_quoted, self.highest_quoted, self.n_quotes, self.model),
+            self.expiry_days,
         ).to_state()
 
     @classmethod
@@ -177,7 +196,8 @@ class Surface:
         """The surface that `to_state` described."""
         state = Stored.from_state(layout, numbers)
         curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot)
-        return cls(curve, state.model, state.lowest, state.highest, int(state.n_quotes))
+        quoted = state.lowest, state.highest, int(state.n_quotes)
+        return cls(curve, state.model, *quoted, state.expiry_days)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,3 +210,4 @@ class _SurfaceState(Stored, kind="surface"):
     highest: Floats
     n_quotes: float
     model: Model
+    expiry_days: Floats = field(default_factory=lambda: np.empty(0))
