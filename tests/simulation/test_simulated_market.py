@@ -9,14 +9,26 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
+import volsurf_core as vs
 from volsurf_core.pricing.black import black_price
 from volsurf_core.simulation import INDEX, PAPER_SHAPE, SimulatedMarket
-from volsurf_core.simulation.dynamics import History
 
 MARKET = SimulatedMarket()
 DATE = MARKET.dates[3]
 EXPIRY = ["date", "symbol", "expiry", "settlement"]
 CONTRACT = [*EXPIRY, "strike", "option_type"]
+
+
+def quantlib_date(date):
+    return ql.Date(date.day, date.month, date.year)
+
+
+def trading_years(expiry):
+    """From the close of DATE to that of an expiry, by QuantLib's calendar."""
+    start, end = quantlib_date(DATE), quantlib_date(expiry)
+    nyse = ql.UnitedStates(ql.UnitedStates.NYSE)
+    sessions = nyse.businessDaysBetween(start, end, False, True)
+    return (sessions + 0.1 * (end - start - sessions)) / (252 + 0.1 * 113)
 
 
 def test_dates_skip_weekends_and_holidays():
@@ -72,35 +84,39 @@ def test_quotes_are_as_awkward_as_real_ones():
     assert set(quotes.loc[quotes["symbol"] == INDEX, "settlement"]) == {"AM", "PM"}
 
 
-def test_index_prices_match_quantlibs_bates_model():
-    history = History.draw(seed=0, n_stocks=8, n_days=760, first_quoted=756)
-    today = ql.Date(DATE.day, DATE.month, DATE.year)
-    ql.Settings.instance().evaluationDate = today
+def test_index_prices_match_quantlibs_bates_model_in_trading_time():
+    history = replace(MARKET, n_dates=4)._history
+    today = ql.Settings.instance().evaluationDate = quantlib_date(DATE)
     zero = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
-    heston = history.variance[-1], 3.0, 0.028, 0.5, -0.7
-    jumps = history.crash_rate[-1], -0.08, 0.07
-    process = ql.BatesProcess(zero, zero, ql.QuoteHandle(ql.SimpleQuote(1.0)), *heston, *jumps)
-    engine = ql.BatesEngine(ql.BatesModel(process), 1e-10, 100_000)
+    spot = ql.QuoteHandle(ql.SimpleQuote(1.0))
 
-    truth = MARKET.true_volatilities(DATE).merge(MARKET.true_forwards(DATE), on=EXPIRY)
+    truth = MARKET.true_volatilities(DATE).merge(MARKET.true_forwards(DATE), on=[*EXPIRY, "tau"])
     calls = truth.query("symbol == @INDEX and settlement == 'PM' and option_type == 'C'")
     for row in calls.iloc[::7].itertuples():
+        # A clock that runs faster multiplies every rate of the model.
+        speed = trading_years(row.expiry) / row.tau
+        heston = speed * np.array([history.variance[-1], 3.0, 0.028, 0.5])
+        jumps = speed * history.crash_rate[-1], -0.08, 0.07
+        process = ql.BatesProcess(zero, zero, spot, *heston, -0.7, *jumps)
         payoff = ql.PlainVanillaPayoff(ql.Option.Call, row.moneyness)
-        expiry = ql.Date(row.expiry.day, row.expiry.month, row.expiry.year)
-        option = ql.VanillaOption(payoff, ql.EuropeanExercise(expiry))
-        option.setPricingEngine(engine)
+        option = ql.VanillaOption(payoff, ql.EuropeanExercise(quantlib_date(row.expiry)))
+        option.setPricingEngine(ql.BatesEngine(ql.BatesModel(process), 1e-10, 100_000))
         assert row.price / (row.discount * row.forward) == pytest.approx(option.NPV(), abs=1e-8)
 
 
 def test_a_stocks_truth_matches_a_monte_carlo_of_its_dynamics():
-    history = History.draw(seed=0, n_stocks=8, n_days=760, first_quoted=756)
+    history = replace(MARKET, n_dates=4)._history
     stock = history.universe
     truth = MARKET.true_moments(DATE).query("symbol == @stock.symbol[2]").iloc[-1]
     rng, n, steps = np.random.default_rng(0), 200_000, 40
-    step = truth["tau"] / steps
+    years = trading_years(truth["expiry"])
+    step = years / steps
+    reports = MARKET.true_events().query("symbol == @truth.symbol")
+    moves = reports["move"][reports["date"].between(pd.Timestamp(DATE), truth["expiry"])]
+    assert len(moves) == 1
 
     def jumps(rate, mean, sd):
-        count = rng.poisson(rate * truth["tau"], n)
+        count = rng.poisson(rate * years, n)
         return rng.normal(count * mean, np.sqrt(count) * sd)
 
     variance, market, total = np.full(n, history.variance[-1]), np.zeros(n), 0.0
@@ -112,6 +128,7 @@ def test_a_stocks_truth_matches_a_monte_carlo_of_its_dynamics():
     returns = stock.beta[2] * (market + jumps(history.crash_rate[-1], -0.08, 0.07))
     returns += rng.normal(0, np.sqrt(stock.own_variance[2] * total), n)
     returns += jumps(stock.jump_rate[2], stock.jump_mean[2], stock.jump_sd[2])
+    returns += rng.normal(0, moves.item(), n)
     returns -= np.log(np.exp(returns).mean())
 
     standard = (returns - returns.mean()) / returns.std()
@@ -124,6 +141,74 @@ def test_a_stocks_truth_matches_a_monte_carlo_of_its_dynamics():
     strike, vol = smile["moneyness"].to_numpy(), smile["iv"].to_numpy()
     puts = [np.maximum(each - np.exp(returns), 0).mean() for each in strike]
     np.testing.assert_allclose(black_price(strike, truth["tau"], 1, 1, vol, False), puts, atol=4e-4)
+
+
+def test_the_density_is_the_second_derivative_of_prices_in_strike():
+    market = replace(MARKET, n_stocks=1, index_strikes=1500, stock_strikes=400)
+    truth = market.true_volatilities(DATE).query("option_type == 'C'").drop(columns="tau")
+    truth = truth.merge(market.true_densities(DATE)).merge(market.true_forwards(DATE))
+    for _, smile in truth.dropna().groupby(EXPIRY):
+        strike, tau, forward, vol = (
+            smile[c].to_numpy() for c in ("strike", "tau", "forward", "iv")
+        )
+        price = black_price(strike, tau, forward, 1.0, vol, True)
+        butterflies = np.diff(price, 2) / (strike[1] - strike[0]) ** 2
+        np.testing.assert_allclose(
+            smile["density"][1:-1], butterflies, atol=2e-3 * max(butterflies)
+        )
+
+
+def test_gamma_is_the_second_derivative_of_prices_in_the_spot():
+    market = replace(MARKET, n_stocks=0, index_expiries=1)
+    board, truth = market._board(DATE), market.true_densities(DATE)
+    calls = np.flatnonzero(board.is_call)
+    down, middle, up = (
+        board.prices_during_day(calls, board.spot[0] + shift, np.timedelta64(16, "h"))
+        for shift in (-1, 0, 1)
+    )
+    np.testing.assert_allclose(truth["gamma"], down - 2 * middle + up, atol=1e-6)
+
+
+def test_a_weekend_and_a_night_hold_less_variance_than_a_session():
+    market = SimulatedMarket(start=dt.date(2024, 1, 18), n_dates=1, n_stocks=0, index_expiries=2)
+    moments = market.true_moments("2024-01-18")
+    night, to_next_friday = moments["variance"] * moments["tau"]
+    assert night / to_next_friday == pytest.approx(0.35 / 6.2, rel=0.02)
+
+
+@pytest.mark.parametrize(("timing", "days_left"), [("before_open", 0), ("after_close", 1)])
+def test_earnings_leave_the_options_when_the_news_is_out(timing, days_left):
+    market = replace(MARKET, n_dates=70)
+    events = market.true_events().query("timing == @timing and date > '2024-01-05'")
+    event = events[events["date"].dt.day_of_week == 2].iloc[0]
+    dates = event["date"] + pd.to_timedelta([days_left - 1, days_left], "D")
+    moments = (
+        market.true_moments(day).groupby("symbol").first().loc[event.symbol] for day in dates
+    )
+    before, after = (each["variance"] * each["tau"] for each in moments)
+    one_session = after / (2 - days_left)
+    assert before - after - one_session == pytest.approx(event["move"] ** 2, rel=0.1)
+
+
+def test_closes_move_on_earnings():
+    market = replace(MARKET, n_stocks=40)
+    returns = np.log(market.closes().pivot(index="date", columns="symbol", values="close")).diff()
+    events = market.true_events().query("date < '2024-01-01'")
+    day = returns.index.get_indexer(events["date"]) + (events["timing"] == "after_close")
+    moves = returns.to_numpy()[day, returns.columns.get_indexer(events["symbol"])]
+    assert (moves / events["move"]).std() == pytest.approx(1, abs=0.15)
+    assert events.groupby("symbol").size().between(11, 12).all()
+
+
+def test_stocks_wings_are_wide_and_partly_unbid():
+    market = replace(MARKET, n_stocks=40, bad_share=0)
+    quotes = market.quotes(DATE).query("symbol != @INDEX")
+    far = quotes[(quotes["option_type"] == "C") == (quotes["strike"] > quotes["spot"])]
+    assert 0.15 < (far["bid"] == 0).mean() < 0.45
+    clean = vs.clean(quotes, curves=market.curves()).quotes.query("is_otm")
+    half_spread, delta = (clean["iv_ask"] - clean["iv_bid"]) / 2, clean["delta"].abs()
+    assert 0.005 < half_spread[delta > 0.25].median() < 0.015
+    assert 0.025 < half_spread[delta < 0.01].median() < 0.07
 
 
 def test_american_puts_carry_an_early_exercise_premium():
@@ -165,8 +250,11 @@ def monthly_moments():
     return market, moments[moments["tau"] > 0.06].groupby(["date", "symbol"]).first()
 
 
-def test_stock_skewness_loads_on_the_indexs(monthly_moments):
-    skewness = monthly_moments[1]["skewness"].unstack()
+def test_stock_skewness_loads_on_the_indexs_between_earnings(monthly_moments):
+    market, moments = monthly_moments
+    pairs = moments.reset_index().merge(market.events(), on="symbol", suffixes=("", "_of_news"))
+    diluted = pairs.query("date <= date_of_news <= expiry").set_index(["date", "symbol"]).index
+    skewness = moments["skewness"].drop(diluted).unstack()
     assert (skewness.corr()[INDEX] > 0.5).all()
 
 

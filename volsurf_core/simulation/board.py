@@ -8,8 +8,8 @@ import pandas as pd
 from volsurf_core.market.contracts import YEAR
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.american import american_price
-from volsurf_core.pricing.black import black_price, black_vega
-from volsurf_core.pricing.fourier import SMALLEST_PRICE, FourierGrid, cumulants
+from volsurf_core.pricing.black import black_price
+from volsurf_core.pricing.fourier import SMALLEST_PRICE, Complexes, FourierGrid, cumulants
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.simulation.dynamics import CURVE_MATURITIES, History
 from volsurf_core.simulation.listing import listed_expiries, listed_strikes
@@ -18,7 +18,7 @@ from volsurf_core.simulation.trading import popularity
 OPEN, CLOSE = np.timedelta64(570, "m"), np.timedelta64(960, "m")
 
 # How far strikes reach below and above the forward, in standard deviations.
-_INDEX_REACH, _STOCK_REACH = (-5.0, 2.5), (-3.0, 2.5)
+_INDEX_REACH, _STOCK_REACH = (-5.0, 2.5), (-4.0, 3.0)
 # The volatility that prices an option whose time value is too small to imply one.
 _NO_TIME_VALUE = 0.01
 
@@ -30,13 +30,9 @@ class Board:
     """
 
     def __init__(
-        self,
-        history: History,
-        sessions: np.ndarray,
-        day: int,
-        index_shape: tuple[int, int],
-        stock_shape: tuple[int, int],
+        self, history: History, day: int, index_shape: tuple[int, int], stock_shape: tuple[int, int]
     ) -> None:
+        sessions = history.sessions
         self.universe, self.day, self.date = history.universe, day, sessions[day]
         n_index, n_stocks = index_shape[0], len(self.universe.symbol) - 1
         index_expiries, is_monthly = listed_expiries(self.date, n_index, sessions)
@@ -54,7 +50,7 @@ class Board:
         self.discount = np.exp(-self.rate * self.tau)
         self.dividend_yield = self.universe.dividend_yield[self.underlying]
         self.forward = self.spot * np.exp((self.rate - self.dividend_yield) * self.tau)
-        self._cgf = history.cgf(day, self.underlying, self.tau)
+        self._cgf = history.cgf(day, self.underlying, self.expiry, self.is_am)
         self.cumulants = cumulants(self._cgf, len(self.tau))
         deviation = np.sqrt(self.cumulants[1])
 
@@ -84,12 +80,19 @@ class Board:
         """Each contract's true volatility; NaN where its time value is too small to imply one."""
         return np.repeat(self._volatility_at(self.log_moneyness[::2], self.smile[::2]), 2)
 
-    def prices(self) -> tuple[Floats, Floats]:
-        """Each contract's true price and vega at the close."""
-        smile, stock = self.smile, ~self.is_index
-        price, vega = self._black(
-            slice(None), self.forward[smile], self.tau[smile], self.volatility
+    def density(self) -> Floats:
+        """The risk-neutral density of the price at expiry, at each contract's strike."""
+        grid, transform = self._transform
+        # The second derivative in strike multiplies the transform of prices by z(z − 1).
+        curvature = grid.price_change(
+            transform * grid.z * (grid.z - 1), self.log_moneyness, self.smile
         )
+        return np.maximum(curvature, 0.0) * self.forward[self.smile] / self.strike**2
+
+    def prices(self) -> Floats:
+        """Each contract's true price at the close."""
+        smile, stock = self.smile, ~self.is_index
+        price = self._black(slice(None), self.forward[smile], self.tau[smile], self.volatility)
         of_stock = smile[stock]
         price[stock] = american_price(
             self.spot[of_stock],
@@ -100,12 +103,10 @@ class Board:
             np.nan_to_num(self.volatility[stock], nan=_NO_TIME_VALUE),
             np.where(self.is_call[stock], "C", "P"),
         )
-        return price, vega
+        return price
 
-    def prices_during_day(
-        self, contract: Ints, spot: Floats, time: np.ndarray
-    ) -> tuple[Floats, Floats]:
-        """The prices and vegas of European contracts at other spots and times of day."""
+    def prices_during_day(self, contract: Ints, spot: Floats, time: np.ndarray) -> Floats:
+        """The prices of European contracts at other spots and times of day."""
         smile = self.smile[contract]
         tau = self.tau[smile] + (CLOSE - time) / YEAR
         forward = spot * np.exp((self.rate - self.dividend_yield)[smile] * tau)
@@ -133,24 +134,23 @@ class Board:
             exercise=_text(["american", "european"], self.is_index),
         )
 
-    def _volatility_at(self, log_moneyness: Floats, smile: Ints) -> Floats:
+    @cached_property
+    def _transform(self) -> tuple[FourierGrid, Complexes]:
         grid = FourierGrid.over(self._cgf, len(self.tau))
-        price = grid.otm_price(np.exp(self._cgf(grid.z, grid.smile)), log_moneyness, smile)
+        return grid, np.exp(self._cgf(grid.z, grid.smile))
+
+    def _volatility_at(self, log_moneyness: Floats, smile: Ints) -> Floats:
+        grid, transform = self._transform
+        price = grid.otm_price(transform, log_moneyness, smile)
         price[price < SMALLEST_PRICE] = np.nan
         return otm_total_vol(log_moneyness, price) / np.sqrt(self.tau[smile])
 
-    def _black(
-        self, contract: Ints | slice, forward: Floats, tau: Floats, vol: Floats
-    ) -> tuple[Floats, Floats]:
+    def _black(self, contract: Ints | slice, forward: Floats, tau: Floats, vol: Floats) -> Floats:
         discount = np.exp(-self.rate[self.smile[contract]] * tau)
-        terms = (
-            self.strike[contract],
-            tau,
-            forward,
-            discount,
-            np.nan_to_num(vol, nan=_NO_TIME_VALUE),
+        vol = np.nan_to_num(vol, nan=_NO_TIME_VALUE)
+        return black_price(
+            self.strike[contract], tau, forward, discount, vol, self.is_call[contract]
         )
-        return black_price(*terms, self.is_call[contract]), black_vega(*terms)
 
 
 def _text(words: np.ndarray | list[str], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:

@@ -1,8 +1,9 @@
 """The economy behind the simulated market: its laws of motion, and one history drawn from them.
 
 Under the pricing measure the index has Heston's stochastic variance and Merton's jumps (Bates
-1996). A stock's log return is beta times the index's, plus its own diffusion and jumps. The index's
-variance, the rate of its jumps and the level of interest rates move from day to day.
+1996). A stock's log return is beta times the index's, plus its own diffusion and jumps, plus a
+normal move on the news of each quarter's earnings. All but earnings run in trading time. The
+index's variance, the rate of its jumps and the level of interest rates move from day to day.
 """
 
 from dataclasses import dataclass
@@ -10,9 +11,10 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.fourier import Cgf, Complexes
 from volsurf_core.pricing.heston import HestonParameters, heston_cgf
+from volsurf_core.simulation.listing import quarterly, trading_years
 
 INDEX = "SIMX"
 CURVE_MATURITIES = np.array([1 / 365, 1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0])
@@ -35,7 +37,6 @@ _CRASH_RATE, _CRASH_MEAN, _CRASH_SD = 0.6, -0.08, 0.07
 # The physical variance and jump rates over the risk-neutral ones: the variance premium.
 _PHYSICAL_VARIANCE, _PHYSICAL_JUMPS = 0.8, 0.3
 _EXPECTED_LOG_RETURN = 0.05
-_DAY = 1 / 252
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,16 @@ class Universe:
     jump_sd: Floats
     liquidity: Floats
     """The typical volume of a contract at the money."""
+    earnings_phase: Ints
+    """Where in the quarter it reports, in days: on a Tuesday, Wednesday or Thursday."""
+    reports_after_close: Bools
+    earnings_move: Floats
+    """The risk-neutral standard deviation of the log return on the news."""
 
     @classmethod
     def draw(cls, rng: np.random.Generator, n_stocks: int) -> "Universe":
         """The index and its stocks. Drawing more stocks leaves the first ones as they were."""
-        draws = iter(rng.random((n_stocks, 8)).T)
+        draws = iter(rng.random((n_stocks, 12)).T)
 
         def trait(index: float, low: float, high: float) -> Floats:
             return np.append(index, low + (high - low) * next(draws))
@@ -74,6 +80,9 @@ class Universe:
             jump_mean=trait(0.0, -0.03, 0.01),
             jump_sd=trait(0.0, 0.04, 0.09),
             liquidity=np.exp(trait(np.log(2000), np.log(20), np.log(2000))),
+            earnings_phase=7 * trait(0, 0, 13).astype(np.int64) - trait(0, 0, 3).astype(np.int64),
+            reports_after_close=trait(0.0, 0.0, 1.0) > 0.5,
+            earnings_move=trait(0.0, 0.03, 0.08),
         )
 
 
@@ -82,6 +91,10 @@ class History:
     """The state of the economy at each day's close."""
 
     universe: Universe
+    sessions: np.ndarray
+    """The date of each day, and of those that follow, to beyond the last expiry."""
+    earnings_day: Ints
+    """The day on which earnings move the price. A row a quarter, a column for each underlying."""
     variance: Floats
     crash_rate: Floats
     short_rate: Floats
@@ -89,7 +102,9 @@ class History:
     """A row for each day, a column for each underlying."""
 
     @classmethod
-    def draw(cls, seed: int, n_stocks: int, n_days: int, first_quoted: int) -> "History":
+    def draw(
+        cls, seed: int, n_stocks: int, sessions: np.ndarray, n_days: int, first_quoted: int
+    ) -> "History":
         """A path under the physical measure. A longer or wider one starts the same."""
         universe_rng, factor_rng, *rngs = np.random.default_rng(seed).spawn(n_stocks + 3)
         universe = Universe.draw(universe_rng, n_stocks)
@@ -99,30 +114,44 @@ class History:
         crash_rate = _CRASH_RATE * np.exp(0.5 * (factors[:, 0] + factors[:, 1]))
 
         # A day's return has the variance that was known at the close before it.
-        daily_vol = np.sqrt(_PHYSICAL_VARIANCE * _DAY * np.append(_HESTON.v0, variance[:-1]))
+        days = np.arange(n_days)
+        years = trading_years(sessions, np.maximum(days - 1, 0), days, np.zeros(n_days, np.bool_))
+        daily_vol = np.sqrt(_PHYSICAL_VARIANCE * years * np.append(_HESTON.v0, variance[:-1]))
         diffusion = _HESTON.rho * shocks[:, 0] + np.sqrt(1 - _HESTON.rho**2) * shocks[:, 3]
-        market = daily_vol * diffusion + _jumps(rngs[0], crash_rate, _CRASH_MEAN, _CRASH_SD)
-        returns = _EXPECTED_LOG_RETURN * _DAY + np.outer(market, universe.beta)
+        market = daily_vol * diffusion + _jumps(rngs[0], crash_rate * years, _CRASH_MEAN, _CRASH_SD)
+        returns = _EXPECTED_LOG_RETURN * years[:, None] + np.outer(market, universe.beta)
+        earnings_day = quarterly(sessions, universe.earnings_phase) + universe.reports_after_close
         for i in range(1, n_stocks + 1):
             own = np.sqrt(universe.own_variance[i]) * daily_vol * rngs[i].standard_normal(n_days)
-            rate = np.full(n_days, universe.jump_rate[i])
+            rate = universe.jump_rate[i] * years
             returns[:, i] += own + _jumps(rngs[i], rate, universe.jump_mean[i], universe.jump_sd[i])
+            news = earnings_day[earnings_day[:, i] < n_days, i]
+            move = np.sqrt(_PHYSICAL_VARIANCE) * universe.earnings_move[i]
+            returns[news, i] += rngs[i].spawn(1)[0].normal(0.0, move, len(news))
 
         growth = np.cumsum(returns, axis=0)
         close = universe.first_close * np.exp(growth - growth[first_quoted])
         short_rate = 0.035 * np.exp(0.3 * factors[:, 2])
-        return cls(universe, variance, crash_rate, short_rate, np.maximum(close.round(2), 0.01))
+        close = np.maximum(close.round(2), 0.01)
+        return cls(universe, sessions, earnings_day, variance, crash_rate, short_rate, close)
 
     def curve(self, day: int) -> Floats:
         """The zero rates at `CURVE_MATURITIES`; the true curve is linear between them."""
         return self.short_rate[day] - 0.006 * np.expm1(-CURVE_MATURITIES / 2)
 
-    def cgf(self, day: int, underlying: Ints, tau: Floats) -> Cgf:
-        """The risk-neutral law of ln(S/F), for smiles of these underlyings and maturities."""
-        universe = self.universe
+    def cgf(self, day: int, underlying: Ints, expiry: np.ndarray, is_am: Bools) -> Cgf:
+        """The risk-neutral law of ln(S/F), for smiles of these underlyings and expiry dates."""
+        universe, last_day = self.universe, np.searchsorted(self.sessions, expiry)
+        tau = trading_years(self.sessions, day, last_day, is_am)
+        news = self.earnings_day[:, underlying]
+        n_reports = ((day < news) & (news <= last_day)).sum(axis=0)
         heston = _HESTON._replace(v0=self.variance[day])
         reverted = -np.expm1(-heston.kappa * tau) / heston.kappa
         expected_variance = heston.theta * tau + (heston.v0 - heston.theta) * reverted
+        normal_variance = (
+            universe.own_variance[underlying] * expected_variance
+            + n_reports * universe.earnings_move[underlying] ** 2
+        )
 
         def with_drift(z: Complexes, smile: Ints) -> Complexes:
             i, years = underlying[smile], tau[smile]
@@ -132,7 +161,7 @@ class History:
                 heston_cgf(market, years, heston)
                 + years * self.crash_rate[day] * _jump_cgf(market, _CRASH_MEAN, _CRASH_SD)
                 + years * universe.jump_rate[i] * own_jump
-                + 0.5 * universe.own_variance[i] * expected_variance[smile] * z**2
+                + 0.5 * normal_variance[smile] * z**2
             )
 
         drift = with_drift(np.array(1 + 0j), np.arange(len(tau))).real
@@ -146,9 +175,9 @@ def _jump_cgf(z: Complexes, mean: Floats | float, sd: Floats | float) -> Complex
 
 
 def _jumps(rng: np.random.Generator, rate: Floats, mean: float, sd: float) -> Floats:
-    """Each day's jump under the physical measure, given the risk-neutral rate."""
+    """Each day's jump under the physical measure, given the risk-neutral rate a day."""
     timing, size = rng.spawn(2)
-    happens = timing.random(len(rate)) < _PHYSICAL_JUMPS * rate * _DAY
+    happens = timing.random(len(rate)) < _PHYSICAL_JUMPS * rate
     return happens * size.normal(mean, sd, len(rate))
 
 

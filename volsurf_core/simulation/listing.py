@@ -1,14 +1,19 @@
-"""What an exchange lists: trading days, expiries and strikes."""
+"""The simulated market's calendar, and what its exchange lists: expiries and strikes."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from volsurf_core.numerics.arrays import Bools, Floats
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 
 MAX_EXPIRIES = 40
 _SERIAL_MONTHS = 3
 _ROUND_STEPS = np.array([1.0, 2.0, 2.5, 5.0, 10.0])
+_QUARTER = 91
+
+# A session counts 1, of which the night before it is a part; a closed day counts a little.
+_NIGHT, _CLOSED_DAY = 0.35, 0.1
+_TRADING_YEAR = 252 + 113 * _CLOSED_DAY
 
 
 @lru_cache(maxsize=8)
@@ -18,6 +23,26 @@ def trading_days(first_year: int, last_year: int) -> np.ndarray:
 
     calendar = exchange_calendars.get_calendar("XNYS", f"{first_year}-01-01", f"{last_year}-12-31")
     return calendar.sessions.to_numpy(dtype="M8[D]")
+
+
+def trading_years(sessions: np.ndarray, start: Ints | int, end: Ints, at_open: Bools) -> Floats:
+    """The time in which variance accrues, from the close of one session to another's close or open.
+
+    `start` and `end` are positions in `sessions`. This does not use the clock of the fits, so that
+    it can test it.
+    """
+    closed_days = (sessions[end] - sessions[start]).astype(np.int64) - (end - start)
+    return (end - start + _CLOSED_DAY * closed_days - (1 - _NIGHT) * at_open) / _TRADING_YEAR
+
+
+def quarterly(sessions: np.ndarray, phase: Ints) -> Ints:
+    """The positions of sessions 13 weeks apart: a row for each quarter, a column for each phase.
+
+    A phase is in days after a Thursday. A date on which the market is closed moves on.
+    """
+    first, last = sessions[[0, -1]].astype(np.int64) // _QUARTER
+    days = _QUARTER * np.arange(first + 1, last - 1)[:, None] + phase % _QUARTER
+    return np.searchsorted(sessions, days.astype("M8[D]"))
 
 
 def listed_expiries(

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from volsurf_core.numerics.arrays import Ints
 from volsurf_core.simulation import trading
 from volsurf_core.simulation.board import CLOSE, OPEN, Board
 from volsurf_core.simulation.dynamics import CURVE_MATURITIES, History
-from volsurf_core.simulation.listing import MAX_EXPIRIES, trading_days
+from volsurf_core.simulation.listing import MAX_EXPIRIES, listed_expiries, trading_days
 
 Date = str | dt.date | np.datetime64
 
@@ -23,12 +24,15 @@ class SimulatedMarket:
     """A seeded market whose forwards, volatilities and moments are known.
 
     The index SIMX has stochastic volatility and jumps, and European options. Stocks load on it, add
-    their own diffusion, jumps and dividend yields, and have American options, priced at the
-    volatility of the European option with the same terms. Options are priced with more variance
-    than the closes go on to realise.
+    their own diffusion, jumps, quarterly earnings and dividend yields, and have American options,
+    priced at the volatility of the European option with the same terms. Variance accrues in trading
+    time: a session counts 1, of which the night before it is 0.35, and a closed day 0.1. Options
+    are priced with more variance than the closes go on to realise.
 
     A date's tables depend on nothing but the fields and that date, so dates can be generated in any
     order or process. Raising `n_dates` adds dates and leaves the earlier ones as they were.
+    Listing more expiries or strikes leaves the economy as it was, and so gives the truth between
+    those of a smaller market.
     """
 
     seed: int = 0
@@ -83,8 +87,8 @@ class SimulatedMarket:
         """
         board = self._board(date)
         rng = self._rng(board, _QUOTE_STREAM)
-        price, vega = board.prices()
-        bid, ask = trading.bid_and_ask(rng, price, vega, board.is_index, board.liquidity)
+        spot = board.spot[board.smile]
+        bid, ask = trading.bid_and_ask(rng, board.prices(), spot, board.is_index, board.liquidity)
         bid, ask = trading.with_errors(rng, bid, ask, self.bad_share)
         activity = board.liquidity * board.popularity
         return board.contracts().assign(
@@ -93,7 +97,7 @@ class SimulatedMarket:
             price=np.nan,
             volume=rng.poisson(activity * rng.lognormal(0.0, 0.7, len(bid))).astype(np.float64),
             open_interest=rng.poisson(12 * activity).astype(np.float64),
-            spot=board.spot[board.smile],
+            spot=spot,
             quote_time=(board.date + CLOSE).astype("M8[us]"),
         )
 
@@ -109,9 +113,9 @@ class SimulatedMarket:
         contract, time = trading.traded_contracts(rng, board.popularity, self.n_trades)
         daily_vol = np.sqrt(self._history.variance[board.day] / 252)
         spot = (board.spot[0] * trading.intraday_path(rng, time, daily_vol)).round(2)
-        price, vega = board.prices_during_day(contract, spot, OPEN + time)
+        price = board.prices_during_day(contract, spot, OPEN + time)
         bid, ask = trading.bid_and_ask(
-            rng, price, vega, board.is_index[contract], board.liquidity[contract]
+            rng, price, spot, board.is_index[contract], board.liquidity[contract]
         )
         paid = bid + rng.choice([0.0, 0.5, 1.0], len(bid)) * (ask - bid)
         traded = board.contracts().iloc[contract].reset_index(drop=True)
@@ -139,6 +143,13 @@ class SimulatedMarket:
         """Each stock's `symbol` and `sector`."""
         universe = self._history.universe
         return pd.DataFrame({"symbol": universe.symbol[1:], "sector": universe.sector[1:]})
+
+    def events(self) -> pd.DataFrame:
+        """The stocks' earnings, from the first close to the last expiry.
+
+        Columns: `symbol`, `date` and `timing`, which is `before_open` or `after_close`.
+        """
+        return self.true_events()[["symbol", "date", "timing"]]
 
     def curves(self) -> pd.DataFrame:
         """`date`, `currency`, `tau` in years and the continuous `rate`, linear in `tau`."""
@@ -176,7 +187,39 @@ class SimulatedMarket:
             tau=board.tau[board.smile],
             moneyness=np.exp(board.log_moneyness),
             iv=board.volatility,
-            price=board.prices()[0],
+            price=board.prices(),
+        )
+
+    def true_densities(self, date: Date) -> pd.DataFrame:
+        """The risk-neutral density of the price at expiry, at each listed strike.
+
+        Columns: `date`, `symbol`, `expiry`, `settlement`, `strike`, `tau`, `moneyness`, `density`
+        per unit of price, and the `gamma` of a European option, whose smile moves with the spot.
+        """
+        board = self._board(date)
+        smile, density = board.smile, board.density()
+        contracts = board.contracts().drop(columns=["option_type", "root", "exercise"])
+        return contracts.assign(
+            tau=board.tau[smile],
+            moneyness=np.exp(board.log_moneyness),
+            density=density,
+            gamma=board.discount[smile] * density * (board.strike / board.spot[smile]) ** 2,
+        )[board.is_call].reset_index(drop=True)
+
+    def true_events(self) -> pd.DataFrame:
+        """The rows of `events`, with each `move`: the standard deviation of its log return."""
+        universe = self._history.universe
+        day = self._history.earnings_day - universe.reports_after_close
+        stock, date = self._until_last_expiry(day)
+        return pd.DataFrame(
+            {
+                "symbol": pd.array(universe.symbol[stock], "str"),
+                "date": date,
+                "timing": np.where(
+                    universe.reports_after_close[stock], "after_close", "before_open"
+                ),
+                "move": universe.earnings_move[stock],
+            }
         )
 
     def true_moments(self, date: Date) -> pd.DataFrame:
@@ -205,7 +248,16 @@ class SimulatedMarket:
 
     @cached_property
     def _history(self) -> History:
-        return History.draw(self.seed, self.n_stocks, _HISTORY_DAYS + self.n_dates, _HISTORY_DAYS)
+        n_days = _HISTORY_DAYS + self.n_dates
+        return History.draw(self.seed, self.n_stocks, self._sessions, n_days, _HISTORY_DAYS)
+
+    def _until_last_expiry(self, day: Ints) -> tuple[Ints, np.ndarray]:
+        """The stock and date of each quarterly day that is no later than the last expiry listed."""
+        last_date = np.datetime64(self.dates[-1])
+        last_expiry = listed_expiries(last_date, self.stock_expiries, self._sessions)[0][-1]
+        dates = self._sessions[day[:, 1:].T]
+        stock, quarter = np.nonzero(dates <= last_expiry)
+        return stock + 1, dates[stock, quarter]
 
     def _board(self, date: Date, with_stocks: bool = True) -> Board:
         wanted = np.datetime64(pd.Timestamp(date).date())
@@ -215,7 +267,7 @@ class SimulatedMarket:
             raise ValueError(f"no quotes on {wanted}; choose a trading day from {first} to {last}")
         index = self.index_expiries, self.index_strikes
         stock = self.stock_expiries if with_stocks else 0, self.stock_strikes
-        return Board(self._history, self._sessions, day, index, stock)
+        return Board(self._history, day, index, stock)
 
     def _rng(self, board: Board, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, board.day, stream])

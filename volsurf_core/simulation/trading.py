@@ -8,18 +8,23 @@ SESSION = np.timedelta64(390, "m")
 
 
 def bid_and_ask(
-    rng: np.random.Generator, price: Floats, vega: Floats, is_index: Bools, liquidity: Floats
+    rng: np.random.Generator, price: Floats, spot: Floats, is_index: Bools, liquidity: Floats
 ) -> tuple[Floats, Floats]:
     """Quotes on whole ticks that hold the price, off centre. A cheap option gets a bid of zero.
 
-    The part of the spread that does not shrink with vega makes it wide, in volatility, in the wings
-    and in the money.
+    A spread grows with the square root of the price, and varies from quote to quote, as those of
+    SPX and of large American stocks do. In volatility it is therefore widest in the wings. Half of
+    the options that are worth a tick but less than their spread keep a bid of one tick, which puts
+    their mid above their value.
     """
-    tick = np.where(is_index, 0.05, 0.01)
-    illiquidity = np.where(is_index, 0.3, (2000 / liquidity) ** 0.2)
-    half_spread = 0.3 * tick + illiquidity * (0.002 * vega + 0.004 * price)
+    tick, basis_point = np.where(is_index, 0.05, 0.01), 1e-4 * spot
+    scale = np.where(is_index, 0.04, 0.55 * (200 / liquidity) ** 0.4)
+    scatter = rng.lognormal(0.0, np.where(is_index, 0.35, 0.6))
+    least = np.where(is_index, 4, 15) * basis_point
+    half_spread = scale * scatter * np.sqrt((price + least) * basis_point)
     centre = price + half_spread * rng.uniform(-0.6, 0.6, len(price))
-    bid = np.maximum(np.floor((centre - half_spread) / tick), 0.0) * tick
+    has_token_bid = (price > tick) & (rng.random(len(price)) < 0.5)
+    bid = np.maximum(np.floor((centre - half_spread) / tick), has_token_bid) * tick
     ask = np.ceil((centre + half_spread) / tick) * tick
     return bid.round(2), ask.round(2)
 
