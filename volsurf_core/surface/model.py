@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Floats, Ints
 
 _DIFFERENCE_STEP = 1e-4  # In log-moneyness, times √τ.
 
@@ -91,6 +91,33 @@ class Model(Stored, ABC):
         points = np.concatenate([log_moneyness - step, log_moneyness, log_moneyness + step])
         below, vol, above = self.volatility(points, np.tile(tau, 3)).reshape(3, -1)
         return np.array([vol, (above - below) / (2 * step), (above - 2 * vol + below) / step**2])
+
+    @property
+    def joins_expiries(self) -> bool:
+        """Whether it holds between expiries, so that `term_moments` are its own moments there."""
+        return False
+
+    @property
+    def has_standard_errors(self) -> bool:
+        """Whether `standard_errors` gives numbers."""
+        return False
+
+    def standard_errors(
+        self, log_moneyness: Floats, tau: Floats, weights: Floats, bounds: Ints
+    ) -> Floats:
+        """The standard error of Σ weight·ln σ(k, τ) over each run of points of one maturity.
+
+        `bounds` are where the runs start, followed by the number of points. The result has a row
+        for each row of `weights` and a column for each run. It is NaN unless a model overrides it.
+        """
+        return np.full((len(weights), len(bounds) - 1), np.nan)
+
+    def volatility_se(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        """The standard error of the volatility at each point; NaN for a model that has none."""
+        if not self.has_standard_errors:
+            return np.full_like(log_moneyness, np.nan)
+        vol = self.volatility(log_moneyness, tau)
+        return self.standard_errors(log_moneyness, tau, vol[None], np.arange(len(tau) + 1))[0]
 
     @property
     def status(self) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from volsurf_core.market.chain import Chain
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.clock import TradingClock
 from volsurf_core.surface.events import accrued, find_lumps
 from volsurf_core.surface.model import Model
@@ -42,6 +42,19 @@ class Retimed(Model, kind="retimed"):
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         own = self._own_time(tau)
         return self.model.volatility(log_moneyness, own) * np.sqrt(own / tau)
+
+    @property
+    def joins_expiries(self) -> bool:
+        return self.model.joins_expiries
+
+    @property
+    def has_standard_errors(self) -> bool:
+        return self.model.has_standard_errors
+
+    def standard_errors(
+        self, log_moneyness: Floats, tau: Floats, weights: Floats, bounds: Ints
+    ) -> Floats:
+        return self.model.standard_errors(log_moneyness, self._own_time(tau), weights, bounds)
 
     def _own_time(self, tau: Floats) -> Floats:
         """The maturities at which the model has the total variance that is due at these."""

@@ -37,6 +37,17 @@ class Slices:
                 vol[start:stop] = model.volatility(log_moneyness[start:stop], tau[start:stop])
         return vol * np.sqrt(tau)
 
+    def standard_errors(self, index: Ints, log_moneyness: Floats, weights: Floats) -> Floats:
+        """Of each slice's Σ weight·ln σ over its points, with a row for each row of `weights`."""
+        errors = np.full((len(weights), len(self.tau)), np.nan)
+        tau, runs = self.tau[index], index.searchsorted(np.arange(len(self.tau) + 1))
+        for model, first, last in zip(self.models, self.bounds, self.bounds[1:], strict=False):
+            if model.has_standard_errors and last > first:
+                own, bounds = slice(runs[first], runs[last]), runs[first : last + 1] - runs[first]
+                points = log_moneyness[own], tau[own], weights[:, own]
+                errors[:, first:last] = model.standard_errors(*points, bounds)
+        return errors
+
     def atm_deviation(self) -> Floats:
         """Each slice's σ√τ at the forward; NaN where that is not a positive number."""
         deviation = self.total_vol(np.arange(len(self.tau)), np.zeros_like(self.tau))

@@ -17,6 +17,7 @@ from volsurf_core.methods.arbfree.spline import SIZE
 from volsurf_core.methods.arbfree.ssvi import Ssvi
 from volsurf_core.methods.method import Method
 from volsurf_core.surface.model import Model
+from volsurf_core.surface.retimed import Retimed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +60,12 @@ class ArbFree(Method):
     conditions of Gatheral and Jacquier. It is free of arbitrage too, and its status is `fallback`.
     """
 
+    version = 2
+
     def fit_model(self, chain: Chain) -> Model:
         quotes = Observations.of(chain.fitted())
-        return _fit(quotes.without(overpriced_quotes(quotes)))
+        model = _fit(quotes.without(overpriced_quotes(quotes)))
+        return Retimed.of(model, model.tau, chain) if isinstance(model, VarianceSplines) else model
 
 
 def _fit(quotes: Observations) -> Model:

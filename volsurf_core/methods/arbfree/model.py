@@ -19,6 +19,8 @@ class VarianceSplines(Model, kind="arbfree"):
     log_variance: Floats
     """B-spline coefficients of log total variance, a row for each expiry."""
 
+    joins_expiries = True
+
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         last = len(self.tau) - 1
         position = np.interp(tau, self.tau, np.arange(last + 1.0))

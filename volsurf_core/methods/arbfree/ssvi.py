@@ -24,6 +24,7 @@ class Ssvi(Model, kind="arbfree_ssvi"):
     eta: float
 
     status = "fallback"
+    joins_expiries = True
 
     @classmethod
     def fit(cls, quotes: Observations) -> Self:
