@@ -75,7 +75,7 @@ def test_maturities_broadcast_and_bad_ones_are_unknown(surface_of, ssvi):
 
 def test_wild_surfaces_give_all_moments_or_none(wild_surface):
     moments = wild_surface.moments([0.01, 0.25, 3.0])
-    values = np.array([getattr(moments, name) for name in MOMENT_NAMES])
+    values = np.array([getattr(moments, name) for name in MOMENT_NAMES if "_se" not in name])
     assert (np.isfinite(values).all(axis=0) | np.isnan(values).all(axis=0)).all()
     assert not (moments.variance <= 0).any()
 
@@ -109,7 +109,7 @@ def test_the_table_has_a_row_for_each_expiry_of_each_surface(surface_of):
     }
     forwards = forwards_table({"B": [70, 45, 20], "A": [20], "C": [20]})
     table = expiry_moments(surfaces, forwards, MomentSettings())
-    assert list(table) == ["symbol", "expiry", "settlement", "tau", *MOMENT_NAMES]
+    assert list(table) == ["symbol", "expiry", "settlement", "tau", *MOMENT_NAMES, "is_possible"]
     assert table["symbol"].tolist() == ["A", "B", "B"]
     assert table["expiry"].dt.strftime("%m-%d").tolist() == ["01-22", "01-22", "03-13"]
     assert_allclose(table["volatility"], [np.nan, 0.2 + 20 / 365, 0.2 + 70 / 365])
@@ -136,4 +136,4 @@ def test_no_surfaces_give_empty_tables():
     moments = expiry_moments({}, forwards_table({"A": [20]}).iloc[:0], MomentSettings())
     table = term_moments(moments)
     assert moments.empty and table.empty
-    assert list(table) == ["symbol", "days", "tau", *MOMENT_NAMES]
+    assert list(table) == ["symbol", "days", "tau", *MOMENT_NAMES, "is_possible"]

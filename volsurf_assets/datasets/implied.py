@@ -42,6 +42,7 @@ def _moment_metrics(moments: pa.Table, term: pa.Table) -> dict[str, float]:
 @dataset(
     reads=[Surfaces(SURFACES), Input(FORWARDS, columns=("symbol", "expiry", "settlement", "tau"))],
     writes=[MOMENTS, TERM_MOMENTS],
+    version=2,
     by_symbol=True,
     metrics=_moment_metrics,
 )
@@ -50,7 +51,7 @@ def moments(
 ) -> tuple[DataFrame, DataFrame]:
     """Risk-neutral volatility, skewness and kurtosis, by expiry and at constant maturities."""
     by_expiry = expiry_moments(surfaces, forwards, moments)
-    return by_expiry, term_moments(by_expiry)
+    return by_expiry, term_moments(by_expiry, surfaces, moments)
 
 
 @dataset(reads=[Surfaces(SURFACES)], writes=SURFACE_GRID, by_symbol=True)

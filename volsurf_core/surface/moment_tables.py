@@ -1,13 +1,13 @@
 """One date's moments as tables: at the listed expiries, and at constant maturities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.numerics.arrays import run_bounds
-from volsurf_core.surface.moments import MOMENT_NAMES, MomentSettings, implied_moments
+from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
 
@@ -19,15 +19,12 @@ def expiry_moments(
 ) -> pd.DataFrame:
     """The moments of each symbol's surface at each of its expiries.
 
-    `forwards` names the expiries. The columns are `symbol`, `expiry`, `settlement`, `tau` (years)
-    and the fields of `Moments`, which are NaN for a surface without a fit.
+    `forwards` names the expiries. The columns are `symbol`, `expiry`, `settlement`, `tau` (years),
+    the fields of `Moments` and `is_possible`, which are unknown for a surface without a fit.
     """
-    blocks = [np.empty((1 + len(MOMENT_NAMES), 0))]
-    for batch in batches(list(surfaces.values())):
-        slices = Slices.of([each.model for each in batch], [each.expiries for each in batch])
-        lowest, highest = np.hstack([each.quoted_range(each.expiries) for each in batch])
-        blocks.append(np.vstack([slices.tau, implied_moments(slices, lowest, highest, settings)]))
-    table = pd.DataFrame(np.hstack(blocks).T, columns=["tau", *MOMENT_NAMES])
+    values = _moments([(each, each.expiries) for each in surfaces.values()], settings)
+    tau = np.concatenate([[], *(each.expiries for each in surfaces.values())])
+    table = pd.DataFrame({"tau": tau, **_columns(values)})
     counts = [len(surface.expiries) for surface in surfaces.values()]
     table["symbol"] = pd.Series(list(surfaces), dtype="str").repeat(counts).array
     expiries = forwards[["symbol", "expiry", "settlement", "tau"]]
@@ -37,12 +34,17 @@ def expiry_moments(
     )
 
 
-def term_moments(moments: pd.DataFrame) -> pd.DataFrame:
+def term_moments(
+    moments: pd.DataFrame,
+    surfaces: Mapping[str, Surface] | None = None,
+    settings: MomentSettings | None = None,
+) -> pd.DataFrame:
     """The rows of `expiry_moments` at each of `TERM_DAYS` that lies between two expiries.
 
-    The mean, total variance, skewness, kurtosis and extrapolated share are linear in τ between
-    the nearest expiries whose moments are known. The columns are `symbol`, `days` (calendar
-    days), `tau` (years) and the fields of `Moments`.
+    Those of the `surfaces` that hold between expiries, as `arbfree`'s do, give their own moments.
+    For the others, the mean, total variance, skewness, kurtosis and extrapolated share are linear
+    in τ between the nearest expiries whose moments are known. The columns are `symbol`, `days`
+    (calendar days), `tau` (years), the fields of `Moments` and `is_possible`.
     """
     known = moments[moments["variance"].notna()].sort_values(["symbol", "tau"])
     listed, days = known["tau"].to_numpy(np.float64), np.array(TERM_DAYS)
@@ -64,9 +66,32 @@ def term_moments(moments: pd.DataFrame) -> pd.DataFrame:
     values = values[before] + (position - before)[:, None] * (values[after] - values[before])
 
     tau = days / 365
-    columns = dict(zip(MOMENT_NAMES, values.T, strict=True))
-    columns["variance"] /= tau
-    columns["volatility"] = np.sqrt(columns["variance"])
-    columns["swap_volatility"] = np.sqrt(-2 * columns["mean"] / tau)
+    linear = Moments(*values.T)
+    linear.variance[:] /= tau
+    linear.volatility[:] = np.sqrt(linear.variance)
+    linear.swap_volatility[:] = np.sqrt(-2 * linear.mean / tau)
+
     symbol = known["symbol"].astype("str").array[before]
-    return pd.DataFrame({"symbol": symbol, "days": days, "tau": tau, **columns})
+    own, is_own = [], np.zeros(len(tau), np.bool_)
+    for start, stop in pairwise(run_bounds(pd.factorize(symbol)[0])):
+        if (surface := (surfaces or {}).get(symbol[start])) and surface.model.joins_expiries:
+            own.append((surface, tau[start:stop]))
+            is_own[start:stop] = True
+    values[is_own] = _moments(own, settings or MomentSettings()).T
+    return pd.DataFrame({"symbol": symbol, "days": days, "tau": tau, **_columns(values.T)})
+
+
+def _moments(maturities: Sequence[tuple[Surface, Floats]], settings: MomentSettings) -> Floats:
+    """A row for each of `MOMENT_NAMES`, and a column for each maturity of each surface."""
+    blocks = [np.empty((len(MOMENT_NAMES), 0))]
+    for batch in batches(maturities):
+        slices = Slices.of([each.model for each, _ in batch], [tau for _, tau in batch])
+        ranges = np.concatenate([each.moment_ranges(tau) for each, tau in batch], axis=2)
+        blocks.append(implied_moments(slices, ranges[0], ranges[1], settings))
+    return np.hstack(blocks)
+
+
+def _columns(values: Floats) -> dict[str, object]:
+    moments = Moments(*values)
+    is_possible = pd.arrays.BooleanArray(moments.is_possible, np.isnan(moments.kurtosis))
+    return {**dict(zip(MOMENT_NAMES, values, strict=True)), "is_possible": is_possible}

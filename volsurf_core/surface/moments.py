@@ -4,14 +4,16 @@ With R = ln(S_T/F), k = ln(K/F) and undiscounted out-of-the-money prices Q,
 
     E[Rⁿ] = ∫ Q(K)·gₙ(k)/K² dK,   g₁ = −1,  g₂ = 2(1 − k),  g₃ = 6k − 3k²,  g₄ = 12k² − 4k³.
 
-The mean is exact, where the paper truncates a series.
+The mean is exact, where the paper truncates a series. Standard errors come by the delta method
+from those of the volatilities.
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.slices import Slices
 
@@ -22,6 +24,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 # From ∫ Q·kʲ/K² dK for j = 0…3 to E[Rⁿ] for n = 1…4.
 _SPANNING = np.array([[-1.0, 0, 0, 0], [2, -2, 0, 0], [0, 6, -3, 0], [0, 0, 12, -4]])
+
+_UNKNOWN: Any = np.float64(np.nan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +41,7 @@ class MomentSettings:
     upper: float = 10.0
     """How far above the forward, in the same unit."""
     widen_to_quotes: bool = True
-    """Go further where the quoted strikes do."""
+    """Go further where the bids do, until two strikes in a row have none."""
 
     def __post_init__(self) -> None:
         for name in ("lower", "upper"):
@@ -73,20 +77,31 @@ class Moments:
     """√(−2·E[R]/τ): the strike of a variance swap, which the VIX approximates."""
     extrapolated_share: Floats
     """The share of the variance integral that comes from beyond the quotes, from 0 to 1."""
+    volatility_se: Floats = _UNKNOWN
+    """Standard errors, from the noise of the quotes and the doubt about the wings. They do not
+    cover the choice of range, and are NaN for a method that has none."""
+    skewness_se: Floats = _UNKNOWN
+    kurtosis_se: Floats = _UNKNOWN
+
+    @property
+    def is_possible(self) -> Bools:
+        """Whether kurtosis ≥ 1 + skewness², as for every distribution. False where unknown."""
+        return self.kurtosis >= 1 + self.skewness**2
 
 
 MOMENT_NAMES = tuple(field.name for field in fields(Moments))
 
 
 def implied_moments(
-    slices: Slices, lowest: Floats, highest: Floats, settings: MomentSettings
+    slices: Slices, quoted: Floats, unbroken: Floats, settings: MomentSettings
 ) -> Floats:
     """A row for each of `MOMENT_NAMES` and a column for each slice.
 
-    `lowest` and `highest` bound the quoted log-moneyness, and are NaN where nothing is quoted.
+    The two rows of `quoted` bound the log-moneyness of the quotes, and those of `unbroken` that of
+    the unbroken bids. They are NaN where nothing is quoted.
     """
     size, deviation = len(slices.tau), slices.atm_deviation()
-    start, stop = settings.limits(deviation, lowest, highest)
+    (lowest, highest), (start, stop) = quoted, settings.limits(deviation, *unbroken)
 
     # Q has a kink at the forward, and many smiles have one where their quotes end.
     breaks = np.array([start, lowest, np.zeros(size), highest, stop])
@@ -96,7 +111,8 @@ def implied_moments(
     with np.errstate(all="ignore"):
         scale = deviation[smile]
         k = scale * np.sinh(u)
-        term = otm_price(k, slices.total_vol(smile, k)) * np.exp(-k) * np.sqrt(scale**2 + k**2) * du
+        total_vol, measure = slices.total_vol(smile, k), np.exp(-k) * np.sqrt(scale**2 + k**2) * du
+        term = otm_price(k, total_vol) * measure
 
         def total(terms: Floats) -> Floats:
             return np.bincount(smile, terms, size).astype(np.float64, copy=False)
@@ -106,7 +122,15 @@ def implied_moments(
         is_quoted = (k > lowest[smile]) & (k < highest[smile])
         share = total(weight * ~is_quoted) / total(weight)
         powers = [total(term), total(term := term * k), total(term := term * k), total(term * k)]
-        return _standardise(_SPANNING @ powers, slices.tau, share)
+        raw = _SPANNING @ powers
+        moments, errors = _standardise(raw, slices.tau, share), np.full((3, size), np.nan)
+        if any(model.has_standard_errors for model in slices.models):
+            # The derivative of each term by ln σ, and the cubic in k that weighs it in a moment.
+            vega = np.exp(-0.5 * (k / total_vol - total_vol / 2) ** 2) / np.sqrt(2 * np.pi)
+            a, b, c, d = _gradient(raw, slices.tau).repeat(np.bincount(smile, None, size), axis=2)
+            weights = vega * total_vol * measure * (a + k * (b + k * (c + k * d)))
+            errors = slices.standard_errors(smile, k, weights)
+        return np.vstack([moments, np.where(np.isnan(moments[0]), np.nan, errors)])
 
 
 def _quadrature(breaks: Floats) -> tuple[Ints, Floats, Floats]:
@@ -125,13 +149,36 @@ def _quadrature(breaks: Floats) -> tuple[Ints, Floats, Floats]:
     )
 
 
-def _standardise(raw: Floats, tau: Floats, share: Floats) -> Floats:
+def _gradient(raw: Floats, tau: Floats) -> Floats:
+    """The derivatives by ∫ Q·kʲ/K² dK (first axis) of volatility, skewness and kurtosis."""
+    mean, (variance, third, fourth) = raw[0], _central(raw)
+    zero, one = np.zeros_like(mean), np.ones_like(mean)
+    of_variance = np.array([-2 * mean, one, zero, zero])
+    of_third = np.array([3 * (mean**2 - variance), -3 * mean, one, zero])
+    of_fourth = np.array([-4 * (mean**3 + third), 6 * mean**2, -4 * mean, one])
+    by_raw = [
+        of_variance / (2 * np.sqrt(variance * tau)),
+        (of_third - 1.5 * third / variance * of_variance) / variance**1.5,
+        (of_fourth - 2 * fourth / variance * of_variance) / variance**2,
+    ]
+    return np.einsum("nj,mns->jms", _SPANNING, by_raw)
+
+
+def _central(raw: Floats) -> tuple[Floats, Floats, Floats]:
+    """The second, third and fourth central moments, from E[Rⁿ] for n = 1…4."""
     mean, second, third, fourth = raw
     square = mean * mean
-    variance = second - square
+    return (
+        second - square,
+        third - mean * (3 * second - 2 * square),
+        fourth - 4 * mean * third + square * (6 * second - 3 * square),
+    )
+
+
+def _standardise(raw: Floats, tau: Floats, share: Floats) -> Floats:
+    mean, (variance, third, fourth) = raw[0], _central(raw)
     volatility = np.sqrt(variance / tau)
-    skewness = (third - mean * (3 * second - 2 * square)) / variance**1.5
-    kurtosis = (fourth - 4 * mean * third + square * (6 * second - 3 * square)) / variance**2
+    skewness, kurtosis = third / variance**1.5, fourth / variance**2
     swap_volatility = np.sqrt(-2 * mean / tau)
     moments = np.array(
         [mean, variance / tau, volatility, skewness, kurtosis, swap_volatility, share]

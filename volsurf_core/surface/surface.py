@@ -23,6 +23,7 @@ from volsurf_core.surface.sensitivities import (
     local_volatility,
 )
 from volsurf_core.surface.slices import Slices
+from volsurf_core.surface.unbroken import unbroken_range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,8 @@ class Surface:
     n_quotes: int
     expiry_days: Floats = field(default_factory=lambda: np.empty(0))
     """The date of each expiry, in days since 1970; empty if the quotes gave only maturities."""
+    unbroken: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    """The range of the unbroken bids at each expiry; empty where that is the quoted range."""
 
     @classmethod
     def over(cls, chain: Chain, model: Model) -> "Surface":
@@ -47,7 +50,8 @@ class Surface:
         np.fmin.at(lowest, expiry, log_moneyness)
         np.fmax.at(highest, expiry, log_moneyness)
         days = chain.schedule.expiries.astype(np.float64)
-        return cls(chain.curve, model, lowest, highest, len(tau), days)
+        unbroken = unbroken_range(chain) if len(chain.unbid) else np.empty((2, 0))
+        return cls(chain.curve, model, lowest, highest, len(tau), days, unbroken)
 
     @property
     def status(self) -> str:
@@ -83,6 +87,13 @@ class Surface:
     def iv(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
         """The annualised implied volatility; NaN unless strike and tau are positive."""
         return elementwise(self._iv, strike, tau)
+
+    def iv_se(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
+        """The standard error of `iv`, from the noise of the quotes and the doubt about the wings.
+
+        It is NaN for methods other than `arbfree`.
+        """
+        return self._at(_iv_se, strike, tau)
 
     def price(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Floats:
         """The discounted price of a European call ("C") or put ("P")."""
@@ -129,21 +140,31 @@ class Surface:
         moments = np.full((len(MOMENT_NAMES), *tau.shape), np.nan)
         slices = Slices.of([self.model], [tau[valid]])
         moments[:, valid] = implied_moments(
-            slices, *self.quoted_range(tau[valid]), settings or MomentSettings()
+            slices, *self.moment_ranges(tau[valid]), settings or MomentSettings()
         )
         return Moments(*moments)
 
     def quoted_range(self, tau: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest quoted log-moneyness: linear between expiries, NaN outside."""
-        has_quotes = ~np.isnan(self.lowest_quoted)
+        return self._range_at(tau, self.lowest_quoted, self.highest_quoted)
+
+    def moment_ranges(self, tau: Floats) -> tuple[Floats, Floats]:
+        """`quoted_range`, and the same for the bids up to two unbid strikes in a row."""
+        quoted = np.array(self.quoted_range(tau))
+        if not self.unbroken.size:
+            return quoted, quoted
+        return quoted, np.array(self._range_at(tau, *self.unbroken))
+
+    def _range_at(self, tau: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+        has_quotes = ~np.isnan(lowest)
         listed = self.expiries[has_quotes]
         if not len(listed):
             return np.full_like(tau, np.nan), np.full_like(tau, np.nan)
         # A listed maturity may come back from a user's own arithmetic with a rounding error.
         inside = (tau > listed[0] - 1e-9) & (tau < listed[-1] + 1e-9)
         return (
-            np.where(inside, np.interp(tau, listed, self.lowest_quoted[has_quotes]), np.nan),
-            np.where(inside, np.interp(tau, listed, self.highest_quoted[has_quotes]), np.nan),
+            np.where(inside, np.interp(tau, listed, lowest[has_quotes]), np.nan),
+            np.where(inside, np.interp(tau, listed, highest[has_quotes]), np.nan),
         )
 
     def __repr__(self) -> str:
@@ -188,7 +209,7 @@ class Surface:
         return _SurfaceState(
             *(curve.tau, curve.forward, curve.discount, curve.spot),
             *(self.lowest_quoted, self.highest_quoted, self.n_quotes, self.model),
-            self.expiry_days,
+            *(self.expiry_days, self.unbroken),
         ).to_state()
 
     @classmethod
@@ -197,7 +218,11 @@ class Surface:
         state = Stored.from_state(layout, numbers)
         curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot)
         quoted = state.lowest, state.highest, int(state.n_quotes)
-        return cls(curve, state.model, *quoted, state.expiry_days)
+        return cls(curve, state.model, *quoted, state.expiry_days, state.unbroken)
+
+
+def _iv_se(model: Model, curve: ForwardCurve, strike: Floats, tau: Floats) -> Floats:
+    return model.volatility_se(np.log(strike / curve.forward_at(tau)), tau)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,3 +236,4 @@ class _SurfaceState(Stored, kind="surface"):
     n_quotes: float
     model: Model
     expiry_days: Floats = field(default_factory=lambda: np.empty(0))
+    unbroken: Floats = field(default_factory=lambda: np.empty((2, 0)))

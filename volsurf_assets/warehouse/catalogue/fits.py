@@ -19,6 +19,11 @@ _MOMENTS = (
     number("kurtosis", "The kurtosis of the log return; 3 for a normal distribution."),
     number("swap_volatility", "The strike of a variance swap, as an annualised volatility."),
     number("extrapolated_share", "The share of the variance from beyond the quotes, 0 to 1."),
+    *(
+        number(f"{name}_se", f"The standard error of {name}; NULL for methods other than arbfree.")
+        for name in ("volatility", "skewness", "kurtosis")
+    ),
+    flag("is_possible", "False where kurtosis < 1 + skewness², which no distribution has."),
 )
 
 SURFACES = Table(
