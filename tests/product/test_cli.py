@@ -48,6 +48,8 @@ def test_status_shows_what_is_loaded_stale_empty_and_rejected(command, home):
     lines = {line.split()[0]: line for line in out.splitlines() if line.strip()}
     assert f"4 dates, {DATES[0]} to {DATES[-1]}" in lines["Loaded:"]
     assert "stale on 4 dates" in lines["moments"]
+    assert "stale on 4 dates" in lines["spanning_observations"]  # only through the moments
+    assert lines["spanning"].split()[-1] == "stale"
     assert "fresh" in lines["surfaces"]
     assert "needs a file of trades" in lines["next_trade_errors"]
     assert "no_bid" in lines

@@ -9,7 +9,7 @@ from volsurf_assets.client import Warehouse
 from volsurf_assets.datasets import DATASETS
 from volsurf_assets.engine.dataset import Dataset
 from volsurf_assets.engine.inputs import StoredResults
-from volsurf_assets.engine.plan import stale_dates
+from volsurf_assets.engine.plan import outdated_dates, stale_dates
 from volsurf_assets.home import Home
 from volsurf_assets.settings import Settings, field_descriptions, load_settings, method_summary
 from volsurf_assets.warehouse.manifest import Manifest
@@ -25,7 +25,7 @@ def show_status(home: Home) -> None:
         span = f", {dates[0]} to {dates[-1]}" if dates else ""
         show(f"Loaded: {counted(loaded, 'file')}, {counted(len(dates), 'date')}{span}")
         show(f"Methods: {', '.join(settings.methods)}\n")
-        stale = stale_dates(stored_results, settings, DATASETS, settings.methods, dates)
+        stale = outdated_dates(stored_results, settings, DATASETS, settings.methods, dates)
         show_table(["table", "rows", "state"], _table_states(manifest, stale))
         warnings = [
             f"{s.source} was not read: {s.message}" for s in sources if s.status == "failed"
@@ -48,13 +48,16 @@ def show_status(home: Home) -> None:
     for warning in warnings:
         show(f"\n{warning}", "yellow")
     if stale and loaded:
-        show("\n`volsurf run` computes what is stale, and what follows from it.")
+        show("\n`volsurf run` computes what is stale.")
 
 
-def _table_states(manifest: Manifest, stale: dict[str, set[str]]) -> Iterator[tuple[str, int, str]]:
+def _table_states(
+    manifest: Manifest, stale: dict[tuple[str, str], set[str]]
+) -> Iterator[tuple[str, int, str]]:
     for table in dict.fromkeys(table for dataset in DATASETS for table in dataset.writes):
         writers = [dataset for dataset in DATASETS if table in dataset.writes]
-        dates = set().union(*(stale.get(dataset.name, ()) for dataset in writers))
+        names = {dataset.name for dataset in writers}
+        dates = {date for (name, _), found in stale.items() if name in names for date in found}
         n_rows = manifest.row_count(table.name)
         if dates:
             state = f"stale on {counted(len(dates), 'date')}" if table.daily else "stale"

@@ -99,6 +99,10 @@ class Input:
 
         return resolve
 
+    def dates_reading(self, stored_results: StoredResults, changed: set[str]) -> set[str]:
+        """The dates whose slice holds the table's results of the `changed` dates."""
+        return changed if self.table.daily or not changed else set(stored_results.dates)
+
     def decode(self, rows: pa.Table) -> Any:
         """The rows in the form that the dataset's function takes."""
         return parquet.to_frame(rows)
@@ -137,6 +141,13 @@ class Earlier(Input):
             return Slice.of([result] if result else [])
 
         return resolve if self.lag else super().resolver(stored_results, method)
+
+    def dates_reading(self, stored_results: StoredResults, changed: set[str]) -> set[str]:
+        if not self.lag:
+            return changed
+        dates = stored_results.quote_dates
+        positions = ((date, bisect_left(dates, date) - self.lag) for date in stored_results.dates)
+        return {date for date, back in positions if back >= 0 and dates[back] in changed}
 
 
 @dataclass(frozen=True)
