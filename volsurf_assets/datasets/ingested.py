@@ -1,6 +1,7 @@
 """The source files' rows, gathered into tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from duckdb import DuckDBPyRelation as Relation
 from pandas import DataFrame
@@ -14,15 +15,26 @@ from volsurf_assets.warehouse.catalogue.market import (
     SECTORS,
     YIELD_CURVES,
 )
+from volsurf_assets.warehouse.catalogue.reference import (
+    DIVIDEND_YIELDS,
+    DIVIDENDS,
+    EVENTS,
+    SECURITIES,
+)
 from volsurf_core.market.contracts import CONTRACT, complete_contracts
+from volsurf_core.market.securities import named_as_options, told_apart
 from volsurf_core.market.symbols import SymbolSettings
+
+_NAMES = replace(Ingested.kind("securities"), name="names")
 
 
 @dataset(reads=[Ingested.kind("quotes")], writes=RAW_QUOTES, needs="a file of quotes")
 def raw_quotes(ingested: DataFrame, symbols: Mapping[str, SymbolSettings]) -> DataFrame:
     """Every quote of the date, from all files, with exercise style and settlement filled in."""
     # The sort is stable, so among the quotes of one contract the file ingested later stays later.
-    return complete_contracts(ingested, symbols).sort_values(list(CONTRACT), kind="stable")
+    return complete_contracts(told_apart(ingested), symbols).sort_values(
+        list(CONTRACT), kind="stable"
+    )
 
 
 @dataset(reads=[Ingested.kind("trades")], writes=RAW_TRADES, needs="a file of trades")
@@ -34,10 +46,10 @@ def raw_trades(ingested: DataFrame) -> DataFrame:
     return distinct.sort_values(["symbol", "trade_time", *trade], kind="stable")
 
 
-@dataset(reads=[Ingested.kind("closes")], writes=CLOSES, needs="a file of closes")
-def closes(ingested: Relation) -> DataFrame:
+@dataset(reads=[Ingested.kind("closes"), _NAMES], writes=CLOSES, needs="a file of closes")
+def closes(ingested: Relation, names: Relation) -> DataFrame:
     """The underlyings' closes. Of two for one symbol and date, the later file's counts."""
-    return _latest(ingested.df(), ["date", "symbol"])
+    return _latest(_named(ingested, names), ["date", "symbol"])
 
 
 @dataset(reads=[Ingested.kind("rates")], writes=YIELD_CURVES, needs="a file of rates")
@@ -50,6 +62,48 @@ def yield_curves(ingested: Relation) -> DataFrame:
 def sectors(ingested: Relation) -> DataFrame:
     """Each stock's sector. Of two, the later file's counts."""
     return _latest(ingested.df(), ["symbol"])
+
+
+@dataset(reads=[Ingested.kind("dividends"), _NAMES], writes=DIVIDENDS, needs="a file of dividends")
+def dividends(ingested: Relation, names: Relation) -> DataFrame:
+    """Cash dividends. One file's different amounts for an ex-date add up; the later file counts."""
+    key = ["symbol", "ex_date"]
+    rows = _named(ingested, names, "ex_date").drop_duplicates([*key, "amount", "source_file"])
+    totals = rows.groupby([*key, "source_file"], sort=False, as_index=False)["amount"].sum()
+    return _latest(totals, key)
+
+
+@dataset(
+    reads=[Ingested.kind("dividend_yields"), _NAMES],
+    writes=DIVIDEND_YIELDS,
+    needs="a file of dividend yields",
+)
+def dividend_yields(ingested: Relation, names: Relation) -> DataFrame:
+    """Dividend yields. Of one file's yields for several expiries the median counts."""
+    key = ["date", "symbol"]
+    by_file = _named(ingested, names).groupby([*key, "source_file"], sort=False, as_index=False)
+    return _latest(by_file["dividend_yield"].median(), key)
+
+
+@dataset(reads=[Ingested.kind("events")], writes=EVENTS, needs="a file of earnings dates")
+def events(ingested: Relation) -> DataFrame:
+    """Announcements, one for each symbol and day. The last timing that is stated counts."""
+    return ingested.df().groupby(["symbol", "date"], as_index=False).last()
+
+
+@dataset(
+    reads=[Ingested.kind("securities")],
+    writes=SECURITIES,
+    needs="a file with the column secid, cusip or permno",
+)
+def securities(ingested: Relation) -> DataFrame:
+    """Each symbol's identifiers by date, from all the files that give any."""
+    return _named(ingested, ingested).groupby(["date", "symbol"], as_index=False).last()
+
+
+def _named(ingested: Relation, names: Relation, day: str = "date") -> DataFrame:
+    options = names.filter("has_options").select("date, symbol, secid").df()
+    return named_as_options(ingested.df(), options, day)
 
 
 def _latest(rows: DataFrame, key: list[str]) -> DataFrame:

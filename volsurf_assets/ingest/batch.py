@@ -1,7 +1,7 @@
 """What reading yields: rows of one kind, in one exact schema."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 
@@ -18,25 +18,37 @@ _OPTION = {
     "root": _TEXT,
     "exercise": _TEXT,
 }
+_SECID = {"secid": pa.int64()}
 
 SCHEMAS: Mapping[str, pa.Schema] = {
     "quotes": pa.schema(
         _OPTION
         | dict.fromkeys(("bid", "ask", "price", "volume", "open_interest", "spot"), _NUMBER)
         | {"quote_time": _TIME}
+        | _SECID
     ),
     "trades": pa.schema(
         _OPTION
         | {"trade_time": _TIME}
         | dict.fromkeys(("price", "size", "spot", "bid", "ask"), _NUMBER)
     ),
-    "closes": pa.schema({"date": _DATE, "symbol": _TEXT, "close": _NUMBER}),
+    "closes": pa.schema({"date": _DATE, "symbol": _TEXT, "close": _NUMBER} | _SECID),
     "rates": pa.schema({"date": _DATE, "currency": _TEXT, "tau": _NUMBER, "rate": _NUMBER}),
     "sectors": pa.schema({"symbol": _TEXT, "sector": _TEXT}),
+    "dividends": pa.schema({"symbol": _TEXT, "ex_date": _DATE, "amount": _NUMBER} | _SECID),
+    "dividend_yields": pa.schema(
+        {"date": _DATE, "symbol": _TEXT, "dividend_yield": _NUMBER} | _SECID
+    ),
+    "events": pa.schema({"symbol": _TEXT, "date": _DATE, "timing": _TEXT}),
 }
 """Times are naive, in the market's zone; a null `quote_time` is the close. `tau` is in years, and
 `rate` a continuously compounded decimal. What a file does not say is null, never NaN."""
 
+SECURITY_SCHEMA = pa.schema(
+    {"date": _DATE, "symbol": _TEXT}
+    | _SECID
+    | {"cusip": _TEXT, "permno": pa.int64(), "has_options": pa.bool_()}
+)
 UNREADABLE_SCHEMA = pa.schema({"line": pa.int64(), "text": _TEXT, "reason": _TEXT})
 
 
@@ -53,3 +65,5 @@ class Batch:
     `text` and `reason`."""
     notes: tuple[str, ...] = ()
     """What was inferred, and from what. A note appears in only one batch of its file."""
+    securities: pa.Table = field(default_factory=SECURITY_SCHEMA.empty_table)
+    """The identifiers that the rows give each symbol on each date."""

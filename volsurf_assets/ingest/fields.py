@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal
 
-Kind = Literal["quotes", "trades", "closes", "rates", "sectors"]
+Kind = Literal[
+    "quotes", "trades", "closes", "rates", "sectors", "dividends", "dividend_yields", "events"
+]
 
 
 @lru_cache(maxsize=4096)
@@ -25,7 +27,9 @@ _NAMES = {
     "trade_time": "trade_time trade_datetime trade_timestamp execution_time",
     "symbol": """underlying_symbol underlying_ticker underlying ticker symbol stock_symbol
         act_symbol u_symbol ticker_symbol product product_id tic""",
-    "security_id": "secid security_id permno",
+    "security_id": "secid security_id",
+    "cusip": "cusip ncusip",
+    "permno": "permno",
     "root": "root option_root root_symbol trading_class",
     "contract": """contract_symbol option_symbol osi_symbol occ_symbol osi option option_root
         contract contract_name contract_id option_ticker opra_symbol opra local_symbol symbol
@@ -61,6 +65,13 @@ _NAMES = {
     "tau": "tau years maturity_years tenor_years",
     "days": "days maturity_days tenor_days days_to_maturity",
     "rate": "rate zero_rate interest_rate risk_free_rate yield rate_percent rate_pct",
+    "ex_date": "ex_date ex_dividend_date ex_div_date ex_eff_date exdt dis_ex_dt",
+    "amount": """dividend dividends dividend_amount cash_dividend div_amt dis_div_amt cash_amount
+        amount""",
+    "dividend_yield": "dividend_yield div_yield",
+    "event_date": """earnings_date event_date announcement_date report_date reported_date rdq
+        anndats""",
+    "timing": "timing earnings_time report_time when hour session anntims time",
 }
 
 SIDES = {"call": "C", "put": "P"}

@@ -23,8 +23,10 @@ from volsurf_assets.ingest.rows.checks import (
     note_expired,
     note_one_sided,
 )
+from volsurf_assets.ingest.rows.company import dividend_rows, dividend_yield_rows, event_rows
 from volsurf_assets.ingest.rows.options import quote_rows, trade_rows
 from volsurf_assets.ingest.rows.reference import close_rows, rate_rows, sector_rows
+from volsurf_assets.ingest.rows.underlyings import security_rows
 from volsurf_assets.ingest.settings import Hints, ReadSettings
 
 if TYPE_CHECKING:
@@ -36,6 +38,9 @@ _ROWS: Mapping[str, Callable[[Cells], pa.Table]] = {
     "closes": close_rows,
     "rates": rate_rows,
     "sectors": sector_rows,
+    "dividends": dividend_rows,
+    "dividend_yields": dividend_yield_rows,
+    "events": event_rows,
 }
 _FAULTS_BEFORE_GIVING_UP = 10_000
 
@@ -102,7 +107,7 @@ def _batches(reading: SheetReading, label: str, counter: RowCounter) -> Iterator
         new = list(reading.notes.values())[n_notes:]
         n_notes += len(new)
         notes = (f"{label}: {'; '.join(new)}",) if new else ()
-        yield Batch(kind, reading.layout.name, rows, unreadable, notes)
+        yield Batch(kind, reading.layout.name, rows, unreadable, notes, security_rows(cells, rows))
     if n_rows == 0 and first_fault:
         raise UnreadableFile(
             f"no row can be read as {kind}; on line {first_fault['line']}, {first_fault['reason']}"

@@ -19,6 +19,17 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The rows to read, in a table that also holds sound rows of other things."""
+
+    column: str
+    pattern: str
+    """What the column's whole text must match."""
+    others: str
+    """What the other rows are."""
+
+
+@dataclass(frozen=True)
 class Layout:
     """How a vendor's table differs from an ordinary one, whose columns have their usual names."""
 
@@ -47,3 +58,4 @@ class Layout:
     decimal_mark: DecimalMark | None = None
     rate_unit: RateUnit | None = None
     exclusions: tuple[Exclusion, ...] = ()
+    selections: tuple[Selection, ...] = ()

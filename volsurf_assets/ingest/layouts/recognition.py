@@ -17,19 +17,26 @@ from volsurf_assets.ingest.values.contracts import (
     is_contract,
     option_type_of,
     settlement_of,
+    timing_of,
 )
 from volsurf_assets.ingest.values.names import title_facts
 from volsurf_assets.ingest.values.numbers import MISSING
 
-_OPTION = "date time symbol security_id root contract expiry strike option_type exercise settlement"
+_NAMES = ["symbol", "security_id", "cusip", "permno"]
+_OPTION = (
+    f"date time {' '.join(_NAMES)} root contract expiry strike option_type exercise settlement"
+)
 _SPOT = "spot spot_bid spot_ask"
 _FIELDS = {
     "quotes": f"{_OPTION} {_SPOT} last_trade bid ask price mid last volume open_interest".split()
     + [field for field in ALIASES if field.startswith(("call_", "put_"))],
     "trades": f"{_OPTION} {_SPOT} trade_time trade_price price size bid ask".split(),
-    "closes": ["date", "time", "symbol", "security_id", "close"],
+    "closes": ["date", "time", *_NAMES, "close"],
     "rates": ["date", "currency", "tau", "days", "rate"],
     "sectors": ["symbol", "sector"],
+    "dividends": [*_NAMES, "ex_date", "date", "amount"],
+    "dividend_yields": [*_NAMES, "date", "dividend_yield"],
+    "events": ["symbol", "event_date", "date", "timing"],
 }
 _MAPPING = "rename the column, or map it in a [layouts.NAME] section of volsurf.toml"
 
@@ -52,6 +59,7 @@ _TESTS: Mapping[tuple[str, str | None], Callable[[str], object]] = {
     ("settlement", None): lambda text: not _is_number(text) and settlement_of(text),
     ("exercise", None): exercise_of,
     ("volume", "vol"): lambda text: re.fullmatch(r"\d+([., ]\d{3})*([.,]0+)?", text),
+    ("timing", None): lambda text: ":" in text or timing_of(text) is not None,
     ("time", "time"): lambda text: ":" in text,
     **{("option_type", name): option_type_of for name in ("type", "side", "kind", "flag")},
 }
@@ -88,7 +96,10 @@ def recognise(sheet: Sheet, layouts: Mapping[str, UserLayout]) -> Match:
         if header.has(signature):
             raise UnreadableFile(message)
     usual = header.locate(Layout("plain", "quotes"))
-    is_options = any(field in usual for field in ("strike", "expiry", "contract", "call_bid"))
+    # An ex-date goes by the same name as an expiry, and an index's yield may have one.
+    is_options = bool(usual.keys() & {"strike", "contract", "call_bid"}) or (
+        "expiry" in usual and ("bid" in usual or not usual.keys() & {"amount", "rate"})
+    )
     for layout in vendors.LAYOUTS:
         if header.has(layout.signature) and (layout.kind in ("quotes", "trades") or not is_options):
             return header.match(layout)
@@ -104,13 +115,19 @@ def recognise(sheet: Sheet, layouts: Mapping[str, UserLayout]) -> Match:
         return header.match(Layout("plain", "rates"))
     if "close" in usual and usual.keys() & {"date", "time"}:
         return header.match(Layout("plain", "closes"))
+    if "amount" in usual and ("ex_date" in usual or "div" in key(sheet.header[usual["amount"]])):
+        return header.match(Layout("plain", "dividends"))
+    if {"date", "dividend_yield"} <= usual.keys():
+        return header.match(Layout("plain", "dividend_yields"))
+    if "event_date" in usual or ({"date", "timing"} <= usual.keys() and "time" not in usual):
+        return header.match(Layout("plain", "events"))
     if "sector" in usual:
         return header.match(Layout("plain", "sectors"))
     if sum(_is_number(name) for name in sheet.header) >= 2:
         raise UnreadableFile(f"the first row, {header}, is not a header; add the columns' names")
     raise UnreadableFile(
         f"the columns {header} are not those of quotes (expiry, strike, option_type, bid, ask), "
-        f"trades, closes, rates or sectors; {_MAPPING}"
+        f"trades, closes, rates, sectors, dividends or events; {_MAPPING}"
     )
 
 
@@ -189,7 +206,7 @@ class _Header:
         self._check_complete(layout.kind, {*positions, *layout.constants, *facts})
         if "time" in positions and key(self._sheet.header[positions["time"]]).endswith("utc"):
             layout = replace(layout, timezone="UTC")
-        for rule in layout.exclusions:
+        for rule in (*layout.exclusions, *layout.selections):
             if self.has((rule.column,)):
                 positions[rule.column] = self._positions[key(rule.column)]
         return Match(layout, positions)
@@ -225,6 +242,9 @@ class _Header:
             "closes": [("date", "time"), ("close",)],
             "rates": [("tau", "days"), ("rate",)],
             "sectors": [("symbol",), ("sector",)],
+            "dividends": [("ex_date", "date"), ("amount",)],
+            "dividend_yields": [("date",), ("dividend_yield",)],
+            "events": [("event_date", "date")],
         }
         needs = by_kind[kind]
         if kind == "trades":

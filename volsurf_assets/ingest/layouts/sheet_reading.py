@@ -24,9 +24,19 @@ from volsurf_assets.ingest.values.dates import readings
 from volsurf_assets.ingest.values.names import title_facts
 from volsurf_assets.ingest.values.numbers import count_marks
 
-_DATES = ("date", "time", "trade_time", "expiry")
+_DATES = ("date", "time", "trade_time", "expiry", "ex_date", "event_date")
 _PRICES = {"bid", "ask", "price", "mid", "last", "trade_price", "strike", "close"}
-_NUMBERS = _PRICES | {"spot", "spot_bid", "spot_ask", "size", "tau", "days", "rate"}
+_NUMBERS = _PRICES | {
+    "spot",
+    "spot_bid",
+    "spot_ask",
+    "size",
+    "tau",
+    "days",
+    "rate",
+    "amount",
+    "dividend_yield",
+}
 """The fields that show a sheet's decimal mark. Volumes are whole, and show none."""
 _ORDERS = {"dmy": "day first", "mdy": "month first"}
 
@@ -44,8 +54,6 @@ class SheetReading:
     """In order, and one for each topic."""
     strike_divisor: float | None = None
     rate_unit: RateUnit | None = None
-    securities: set[str] = field(default_factory=set)
-    """The identifiers seen so far, where the sheet has no symbols."""
     given_spot: set[str] = field(default_factory=set)
     """The symbols that took their spot from the hints."""
     latest_trades: dict[int, tuple[np.datetime64, int]] | None = None
@@ -72,6 +80,17 @@ class SheetReading:
                 with closing(self.sheet.chunks(self._wanted)) as chunks:
                     next(chunks)
                     yield from chunks
+
+    @cached_property
+    def has_several_securities(self) -> bool:
+        """Whether the sheet's column of secids, or else of permnos, has more than one value."""
+        positions, seen = self.match.positions, set()
+        at = positions.get("security_id", positions.get("permno"))
+        for chunk in self.chunks() if at is not None else ():
+            seen.update(as_text(plain(chunk.columns[at])).unique().drop_null().to_pylist())
+            if sum(each.strip().replace(".", "").isdigit() for each in seen) > 1:
+                return True
+        return False
 
     @property
     def is_one_chunk(self) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from volsurf_assets.ingest.layouts.layout import Exclusion, Layout
+from volsurf_assets.ingest.layouts.layout import Exclusion, Layout, Selection
 
 _OPTIONMETRICS = Layout(
     "optionmetrics",
@@ -44,6 +44,22 @@ LAYOUTS = (
     Layout("crsp_closes", "closes", ("permno", "date", "prc"), has_signed_closes=True),
     Layout("fred_closes", "closes", ("SP500",), {"close": "SP500"}, {"symbol": "SPX"}),
     Layout("optionmetrics_rates", "rates", ("date", "days", "rate")),
+    Layout(
+        "optionmetrics_yields",
+        "dividend_yields",
+        ("secid", "date", "rate"),
+        {"dividend_yield": "rate"},
+    ),
+    Layout(
+        "optionmetrics_dividends",
+        "dividends",
+        ("ex_date", "amount", "distr_type"),
+        selections=(
+            # The strikes are adjusted for any other distribution, so it moves no option's price.
+            Selection("distr_type", r"1(\.0)?", "distributions that are not regular dividends"),
+            Selection("cancel_flag", r"(0(\.0)?)?", "cancelled dividends"),
+        ),
+    ),
     Layout(
         "cboe_datashop_trades",
         "trades",

@@ -1,5 +1,6 @@
 """A chunk's cells as numbers, text and moments, with a reason for each row that has a bad one."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -45,6 +46,13 @@ class Cells:
         self.size = len(chunk.lines)
         self._chunk = chunk
         self._faults: list[tuple[Bools, str, str | None]] = []
+        self._passed = np.zeros(self.size, dtype=np.bool_)
+        self._sources = np.arange(0)
+        for rule in reading.layout.selections:
+            if reading.has(rule.column):
+                texts, codes = distinct(self.raw(rule.column))
+                is_other = np.array([not re.fullmatch(rule.pattern, text) for text in texts], bool)
+                self.pass_over(is_other[codes], rule.others)
 
     def raw(self, field: str) -> pa.Array:
         if field in self.reading.constants:
@@ -57,6 +65,12 @@ class Cells:
         """Leave rows out. With a field, the reason follows its column's name and its value."""
         if rows.any():
             self._faults.append((rows, reason, field))
+
+    def pass_over(self, rows: Bools, what: str) -> None:
+        """Leave out rows that are sound, but hold something else."""
+        if rows.any():
+            self._passed |= rows
+            self.reading.note(f"the rows of {what} were passed over")
 
     def require(self, values: np.ndarray | pa.Array, what: str) -> None:
         self.reject(
@@ -75,6 +89,14 @@ class Cells:
             numbers, bad = parse_numbers(column, self.reading.decimal_mark)
         self.reject(bad, "is not a number", field)
         return numbers
+
+    def identifiers(self, field: str) -> pa.Array:
+        """Whole numbers, also if written like 101594.0; null for anything else."""
+        if not self.reading.has(field):
+            return pa.nulls(self.size, pa.int64())
+        texts, codes = distinct(self.raw(field))
+        found = [re.fullmatch(r"(\d{1,15})([.,]0*)?", text) for text in texts]
+        return spread([each and int(each[1]) for each in found], codes, pa.int64())
 
     def text(self, field: str, function: Callable[[str], str | None] = str) -> pa.Array:
         return map_text(self.raw(field), function) if self.reading.has(field) else self.raw(field)
@@ -131,13 +153,19 @@ class Cells:
             for columns in variants
         ]
         if len(tables) == 1 and keep is None and good.all():
+            self._sources = np.arange(self.size)
             return tables[0]
         kept = np.column_stack([good & each for each in keep or [good] * len(tables)])
         rows, variant = np.nonzero(kept)
+        self._sources = rows
         return pa.concat_tables(tables).take(variant * self.size + rows)
 
+    def of_table(self, column: pa.Array) -> pa.Array:
+        """A column's values for the rows that `table` gave."""
+        return column.take(self._sources)
+
     def rejected(self) -> Bools:
-        rejected = np.zeros(self.size, dtype=np.bool_)
+        rejected = self._passed.copy()
         for rows, _, _ in self._faults:
             rejected |= rows
         return rejected
@@ -145,7 +173,7 @@ class Cells:
     def unreadable(self) -> pa.Table:
         """The rows with faults, each with its first, but for those that are merely empty."""
         found = list(self._chunk.broken)
-        pending = self.rejected()
+        pending = self.rejected() & ~self._passed
         if pending.any():
             pending[pending] = ~self._are_empty(np.flatnonzero(pending))
         for rows, reason, field in self._faults:

@@ -38,7 +38,7 @@ def quote_rows(cells: Cells) -> pa.Table:
     shared, symbols, markets = _contracts(cells, prefixes[0] if prefixes else "")
     days, times = quote_times(cells, markets, shared["expiry"])
     cells.require(days, "date")
-    shared |= {"date": days, "quote_time": times}
+    shared |= {"date": days, "quote_time": times, "secid": cells.identifiers("security_id")}
     if not prefixes:
         return cells.table(shared | {"option_type": _types(cells, symbols)} | _prices(cells, ""))
     sides = [

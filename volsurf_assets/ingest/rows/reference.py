@@ -35,7 +35,8 @@ def close_rows(cells: Cells) -> pa.Table:
         reading.note(
             "the closes are adjusted, and may not be the prices that options were quoted on"
         )
-    return cells.table({"date": days, "symbol": symbols, "close": close}, keep=[~np.isnan(close)])
+    columns = {"date": days, "symbol": symbols, "secid": cells.identifiers("security_id")}
+    return cells.table(columns | {"close": close}, keep=[~np.isnan(close)])
 
 
 def sector_rows(cells: Cells) -> pa.Table:
@@ -69,8 +70,8 @@ def rate_rows(cells: Cells) -> pa.Table:
                 f"a maturity of {np.nanmax(tau):g} cannot be in years; if it is in days, "
                 "name the column days"
             )
-        reading.rate_unit = reading.rate_unit or _rate_unit(reading)
-        points = [{"tau": tau, "rate": _decimals(cells, "rate")}]
+        reading.rate_unit = reading.rate_unit or rate_unit(reading, "rate")
+        points = [{"tau": tau, "rate": decimals(cells, "rate")}]
     keep = [~np.isnan(point["rate"]) for point in points]
     return cells.table(*(shared | point for point in points), keep=keep)
 
@@ -88,13 +89,14 @@ def _rate_dates(cells: Cells) -> np.ndarray:
     return np.full(cells.size, np.datetime64(min(dates), "D"))
 
 
-def _decimals(cells: Cells, name: str) -> Floats:
+def decimals(cells: Cells, name: str) -> Floats:
+    """A column of rates in the sheet's unit, as decimals."""
     return cells.numbers(name, percent=True) / (100 if cells.reading.rate_unit == "percent" else 1)
 
 
 def _treasury_rate(cells: Cells, name: str, tau: float) -> Floats:
     """Constant-maturity yields compound twice a year; FRED's DTB are discounts, on 360 days."""
-    quoted = _decimals(cells, name)
+    quoted = decimals(cells, name)
     is_absurd = np.abs(quoted) > 2 * _HIGHEST_USUAL_RATE
     cells.reject(is_absurd, "is not a yield in percent", name)
     quoted = np.where(is_absurd, np.nan, quoted)
@@ -120,15 +122,15 @@ def _yield_unit(reading: SheetReading, names: list[str]) -> RateUnit:
     return unit
 
 
-def _rate_unit(reading: SheetReading) -> RateUnit:
+def rate_unit(reading: SheetReading, field: str) -> RateUnit:
     """The unit that the file or the user states, else the layout's, if the numbers bear it out."""
-    name = reading.column_name("rate")
+    name = reading.column_name(field)
     is_marked = "%" in name or key(name).endswith(("percent", "pct"))
     highest = 0.0
     for chunk in reading.chunks():
         cells = Cells(chunk, reading)
-        is_marked |= pc.match_substring(as_text(cells.raw("rate")), "%").true_count > 0
-        highest = np.fmax.reduce(np.abs(cells.numbers("rate", percent=True)), initial=highest)
+        is_marked |= pc.match_substring(as_text(cells.raw(field)), "%").true_count > 0
+        highest = np.fmax.reduce(np.abs(cells.numbers(field, percent=True)), initial=highest)
     if is_marked:
         reading.note("rates are in percent, as the file says")
         return "percent"
@@ -140,7 +142,7 @@ def _rate_unit(reading: SheetReading) -> RateUnit:
             )
         return given
     is_high = highest > _HIGHEST_USUAL_RATE
-    if reading.layout.name == "optionmetrics_rates":
+    if reading.layout.name.startswith("optionmetrics_"):
         if not is_high:
             raise UnreadableFile(
                 f"OptionMetrics' rates are in percent, but the highest here is only {highest:g}; "

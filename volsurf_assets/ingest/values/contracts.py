@@ -21,6 +21,15 @@ _SETTLEMENTS = {
     **dict.fromkeys(("am", "1", "1.0", "true"), "AM"),
     **dict.fromkeys(("pm", "0", "0.0", "false"), "PM"),
 }
+_TIMINGS = {
+    "before_open": re.compile(
+        r"bmo|bto|am|morning|(time)?(before|pre)(the)?(market|open|bell|$).*"
+    ),
+    "after_close": re.compile(
+        r"amc|pm|evening|(time)?(after|post)(the)?(market|close|hours|bell|$).*"
+    ),
+    "": re.compile(r"dmh|dmt|tas|tns|tbd|tba|unknown|during.*|timenotsupplied"),
+}
 
 
 class Series(NamedTuple):
@@ -59,3 +68,8 @@ def exercise_of(text: str) -> str | None:
 def settlement_of(text: str) -> str | None:
     """AM or PM, also from a flag for AM settlement."""
     return _SETTLEMENTS.get(text.lower()) or _SETTLEMENTS.get(key(text))
+
+
+def timing_of(text: str) -> str | None:
+    """`before_open` or `after_close` for an announcement, and "" for a word that says neither."""
+    return next((name for name, words in _TIMINGS.items() if words.fullmatch(key(text))), None)

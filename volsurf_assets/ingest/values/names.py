@@ -14,6 +14,7 @@ _TICKER = re.compile(r"[\^$]?[A-Za-z]{1,5}(\.[A-Za-z])?|[A-Z]{2}\d[A-Z]")
 _DESCRIPTIONS = frozenset(
     """chain chains option options opt opts quote quotes quotedata eod call calls put puts trade
     trades close closes price prices daily history hist historical data snapshot opprcd secprd
+    distrd idxdvd dividend dividends div divs yield yields earnings events
     """.split()  # noqa: SIM905
 )
 _NOT_TICKERS = _DESCRIPTIONS | frozenset(

@@ -1,11 +1,11 @@
 """Every table and column. Stored types, views, Dagster's schemas and the docs follow from here."""
 
-from volsurf_assets.warehouse.catalogue import fits, market, studies, validation
+from volsurf_assets.warehouse.catalogue import fits, market, reference, studies, validation
 from volsurf_assets.warehouse.table import Table
 
 TABLES = tuple(
     value
-    for module in (market, fits, validation, studies)
+    for module in (market, reference, fits, validation, studies)
     for value in vars(module).values()
     if isinstance(value, Table)
 )

@@ -63,7 +63,8 @@ UNREADABLE_COLUMNS = (
     text("text", "What stood there."),
     text("reason", "Why it could not be read."),
 )
-_NAMES = (c.DATE, c.SYMBOL, *IDENTIFIERS, c.SOURCE_FILE)
+_HAS_OPTIONS = flag("has_options", "Whether a file of quotes or trades gave the row.")
+_NAMES = (c.DATE, c.SYMBOL, *IDENTIFIERS, _HAS_OPTIONS, c.SOURCE_FILE)
 
 
 class Kind(NamedTuple):
@@ -75,9 +76,9 @@ class Kind(NamedTuple):
 INGESTED = {
     kind.table.name: kind
     for kind in (
-        Kind(Table("quotes", "", QUOTE_COLUMNS), ("symbol",)),
+        Kind(Table("quotes", "", (*QUOTE_COLUMNS, SECID)), ("symbol",)),
         Kind(Table("trades", "", TRADE_COLUMNS), ("symbol",)),
-        Kind(Table("closes", "", CLOSE_COLUMNS, daily=False), ("date", "symbol")),
+        Kind(Table("closes", "", (*CLOSE_COLUMNS, SECID), daily=False), ("date", "symbol")),
         Kind(Table("rates", "", CURVE_COLUMNS, daily=False), ("date", "currency")),
         Kind(Table("sectors", "", SECTOR_COLUMNS, daily=False), ("symbol",)),
         Kind(

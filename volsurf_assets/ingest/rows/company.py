@@ -1,0 +1,74 @@
+"""Rows of dividends, dividend yields and announcements."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from volsurf_assets.ingest.columns import distinct, spread
+from volsurf_assets.ingest.rows.cells import Cells
+from volsurf_assets.ingest.rows.reference import decimals, rate_unit
+from volsurf_assets.ingest.rows.sessions import Markets
+from volsurf_assets.ingest.rows.underlyings import symbols_and_roots
+from volsurf_assets.ingest.values.contracts import timing_of
+from volsurf_assets.ingest.values.dates import parse_moment
+
+
+def dividend_rows(cells: Cells) -> pa.Table:
+    """Days without a dividend, which daily series list as 0, are passed over."""
+    reading = cells.reading
+    if not reading.has("ex_date"):
+        reading.note(f"the column {reading.column_name('date')} is taken for the ex-date")
+    days = cells.moments("ex_date" if reading.has("ex_date") else "date").days
+    cells.require(days, "ex-date")
+    amount = cells.numbers("amount")
+    cells.reject(amount < 0, "is negative", "amount")
+    return cells.table(_names(cells) | {"ex_date": days, "amount": amount}, keep=[amount > 0])
+
+
+def dividend_yield_rows(cells: Cells) -> pa.Table:
+    reading = cells.reading
+    days = cells.moments("date").days
+    cells.require(days, "date")
+    reading.rate_unit = reading.rate_unit or rate_unit(reading, "dividend_yield")
+    yields = decimals(cells, "dividend_yield")
+    columns = _names(cells) | {"date": days, "dividend_yield": yields}
+    return cells.table(columns, keep=[~np.isnan(yields)])
+
+
+def event_rows(cells: Cells) -> pa.Table:
+    """The timing comes from its own column, else from the time of day in the date."""
+    symbols = _names(cells)["symbol"]
+    moments = cells.moments("event_date" if cells.reading.has("event_date") else "date")
+    markets = Markets(symbols, cells.reading.settings.symbols)
+    days = markets.days(moments)
+    cells.require(days, "date")
+    texts, codes = distinct(cells.raw("timing"))
+    words = spread([timing_of(text) or None for text in texts], codes)
+    times = np.array([_time_of_day(text) for text in texts], "m8[us]")[codes]
+    in_date = np.where(moments.has_clock, markets.local(moments, None), np.datetime64("NaT"))
+    local = np.where(np.isnat(times), in_date, days + times)
+    timing = pc.coalesce(words, _timings(markets, local))
+    return cells.table({"symbol": symbols, "date": days, "timing": timing})
+
+
+def _names(cells: Cells) -> dict[str, pa.Array]:
+    symbols, _ = symbols_and_roots(cells, pa.nulls(cells.size, pa.string()))
+    return {"symbol": symbols, "secid": cells.identifiers("security_id")}
+
+
+def _time_of_day(text: str) -> np.timedelta64:
+    """Midnight is how vendors write a time that they do not know."""
+    moment = parse_moment(text, lambda: "mdy") if ":" in text else None
+    minutes = 0 if moment is None else 60 * moment.hour + moment.minute
+    return np.timedelta64(minutes or "NaT", "m")
+
+
+def _timings(markets: Markets, local: np.ndarray) -> pa.Array:
+    """News during the session moves that day's close, as news before the open does."""
+    timings = np.full(len(local), None, object)
+    for market, rows in markets:
+        hours = np.timedelta64(60 * market.close.hour + market.close.minute, "m")
+        close = local.astype("M8[D]") + hours
+        timings[rows & (local < close)] = "before_open"
+        timings[rows & (local >= close)] = "after_close"
+    return pa.array(timings, pa.string())
