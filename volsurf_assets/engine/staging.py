@@ -85,6 +85,7 @@ def stage(home: Home, source: str, batches: Iterable[Batch]) -> Staged:
         try:
             for batch in batches:
                 sorters[batch.kind].add(batch.rows)
+                sorters["securities"].add(batch.securities)
                 room = max(0, MAX_UNREADABLE_ROWS - staged.n_unreadable)
                 sorters["unreadable"].add(batch.unreadable[:room])
                 staged.kinds.add(batch.kind)
