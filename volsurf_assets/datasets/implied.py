@@ -6,10 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas import DataFrame
 
+from volsurf_assets.datasets.surfaces import EVENTS_AHEAD
 from volsurf_assets.engine.checks import Check, metric_by_date
 from volsurf_assets.engine.dataset import dataset
 from volsurf_assets.engine.inputs import Input, Surfaces
 from volsurf_assets.settings import MARKET
+from volsurf_assets.warehouse.catalogue.events import IMPLIED_EVENTS
 from volsurf_assets.warehouse.catalogue.fits import (
     ARBITRAGE,
     MOMENTS,
@@ -28,6 +30,7 @@ from volsurf_assets.warehouse.catalogue.market import (
 from volsurf_core.market.stale import with_stale
 from volsurf_core.studies import volatility_index as cboe
 from volsurf_core.surface.arbitrage import screen_quotes, screen_surfaces
+from volsurf_core.surface.events import event_table
 from volsurf_core.surface.grid import standard_grid
 from volsurf_core.surface.moment_tables import expiry_moments, term_moments
 from volsurf_core.surface.moments import MomentSettings
@@ -58,6 +61,17 @@ def moments(
 def surface_grid(surfaces: Mapping[str, Surface]) -> DataFrame:
     """Each surface on OptionMetrics' grid of days and deltas."""
     return standard_grid(surfaces)
+
+
+@dataset(
+    reads=[CLEAN_QUOTES, EVENTS_AHEAD],
+    writes=IMPLIED_EVENTS,
+    by_symbol=True,
+    needs="a symbol with earnings or another event before its last expiry",
+)
+def implied_events(clean_quotes: DataFrame, events: DataFrame) -> DataFrame:
+    """The moves that earnings and other events are expected to bring, from the term structure."""
+    return event_table(clean_quotes, events)
 
 
 def _index_metrics(index: pa.Table) -> dict[str, float]:

@@ -6,14 +6,23 @@ from pandas import DataFrame
 
 from volsurf_assets.engine.checks import Check, metric_by_date
 from volsurf_assets.engine.dataset import dataset
-from volsurf_assets.engine.inputs import Input, Priors
+from volsurf_assets.engine.inputs import Input, Priors, Window
 from volsurf_assets.warehouse.catalogue.fits import COEFFICIENTS, SMILES, SURFACES
 from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, REJECTED_QUOTES
+from volsurf_assets.warehouse.catalogue.reference import EVENTS
 from volsurf_assets.warehouse.surface_state import encode_surface
+from volsurf_core.market.schedule import EVENT_DAYS
 from volsurf_core.market.unbid import UNBID_COLUMNS
 from volsurf_core.methods.method import Method
 from volsurf_core.validation.in_sample import fit_symbols
 
+
+class _EventsOfMethod(Window):
+    def applies_to(self, method: Method | None) -> bool:
+        return method is None or method.uses_events
+
+
+EVENTS_AHEAD = _EventsOfMethod(EVENTS, ahead=EVENT_DAYS)
 PRIORS = Priors(CLEAN_QUOTES, name="previous")
 UNBID = Input(REJECTED_QUOTES, name="unbid", columns=UNBID_COLUMNS)
 
@@ -28,7 +37,7 @@ def _fit_metrics(surfaces: pa.Table, *_: pa.Table) -> dict[str, float]:
 
 
 @dataset(
-    reads=[CLEAN_QUOTES, PRIORS, UNBID],
+    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD],
     writes=[SURFACES, SMILES, COEFFICIENTS],
     version=2,
     by_symbol=True,
@@ -43,9 +52,13 @@ def _fit_metrics(surfaces: pa.Table, *_: pa.Table) -> dict[str, float]:
     ],
 )
 def surface(
-    clean_quotes: DataFrame, previous: DataFrame, unbid: DataFrame, method: Method
+    clean_quotes: DataFrame,
+    previous: DataFrame,
+    unbid: DataFrame,
+    events: DataFrame,
+    method: Method,
 ) -> tuple[DataFrame, DataFrame, DataFrame]:
     """Each symbol's fitted surface, its smiles at the quotes, and any parameters."""
-    fits = fit_symbols(clean_quotes, method, previous, unbid=unbid)
+    fits = fit_symbols(clean_quotes, method, previous, unbid=unbid, events=events)
     states = DataFrame(map(encode_surface, fits.surfaces))
     return fits.summary.join(states), fits.smiles, fits.coefficients

@@ -22,6 +22,9 @@ class Method(ABC):
 
     version: ClassVar[int] = 1
     """Raise it when a change of code changes results, so that stored ones are computed again."""
+    uses_events: ClassVar[bool] = False
+    """Whether it reads `chain.schedule.events`. Only then does the warehouse fill them in, and
+    fit again when they change."""
 
     @abstractmethod
     def fit_model(self, chain: Chain) -> Model | None:

@@ -63,7 +63,7 @@ def accrued(tau: Floats, start: Floats, end: Floats) -> Floats:
     return np.clip((tau - start) / (end - start), 0.0, 1.0)
 
 
-def implied_events(quotes: pd.DataFrame, events: pd.DataFrame | None = None) -> pd.DataFrame:
+def event_table(quotes: pd.DataFrame, events: pd.DataFrame | None = None) -> pd.DataFrame:
     """The lumps in one date's `clean_quotes`, as the table `implied_events` without its date."""
     rows = []
     for symbol, chain in split_chains(quotes, events=events):
