@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.market.schedule import years_to
 from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 from volsurf_core.pricing.black import black_price
+from volsurf_core.surface.distribution import terminal_cdf, terminal_quantile
 from volsurf_core.surface.model import Model, Stored
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 from volsurf_core.surface.payoff import Payoff, expected_payoff
@@ -102,6 +104,17 @@ class Surface:
     def density(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
         """The risk-neutral density of the terminal price; negative where there is arbitrage."""
         return self._at(implied_density, strike, tau)
+
+    def cdf(self, price: ArrayLike, tau: ArrayLike) -> Floats:
+        """The risk-neutral probability that the terminal price is at most `price`.
+
+        Where there is arbitrage it can fall, or leave the range from 0 to 1.
+        """
+        return elementwise(partial(terminal_cdf, self.model, self.curve), price, tau)
+
+    def quantile(self, probability: ArrayLike, tau: ArrayLike) -> Floats:
+        """The terminal price with this `cdf`; of several, the nearest to the forward."""
+        return elementwise(partial(terminal_quantile, self.model, self.curve), probability, tau)
 
     def greeks(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Greeks:
         """The smile-implied delta and gamma, and the vega, of a European call or put."""
