@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, model_validator
 
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
@@ -26,6 +26,7 @@ from volsurf_core.methods.registry import get_method, method_names
 from volsurf_core.studies.spanning import SpanningSettings
 from volsurf_core.studies.variance_premium import VariancePremiumSettings
 from volsurf_core.surface.moments import MomentSettings
+from volsurf_core.validation.protocols import Protocol
 
 MARKET = "quotes"
 """Stands in the `method` column for the market itself."""
@@ -35,10 +36,20 @@ _STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 @dataclass(frozen=True)
 class ValidationSettings:
-    protocols: tuple[Literal["kfold", "loo"], ...] = ("kfold", "loo")
-    """The protocols to run."""
+    protocols: tuple[Protocol, ...] = ("kfold", "loo")
+    """The protocols to run. If you set it, no others run unless you set `extra_protocols` too."""
+    extra_protocols: tuple[Literal["expiry", "wings"], ...] = ("expiry", "wings")
+    """Those that run beside the default `protocols`, and test unlisted maturities and strikes."""
     brute_force: bool = False
     """Run `loo` also for methods without a shortcut, at the cost of one fit for each quote."""
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The share of symbol-days to validate: a fixed draw, the same for every method."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_those_named(cls, given: Any) -> Any:
+        names_protocols = isinstance(given, dict) and "protocols" in given
+        return {"extra_protocols": ()} | given if names_protocols else given
 
 
 @dataclass(frozen=True)
