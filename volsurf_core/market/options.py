@@ -1,6 +1,7 @@
 """European and American options in a known market: their bounds and implied volatilities."""
 
 from dataclasses import dataclass, fields
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,22 @@ from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.american import american_vols
 from volsurf_core.pricing.black import black_price
 from volsurf_core.pricing.inversion import ROUNDING, black_vols
+
+
+@dataclass(frozen=True)
+class AmericanSettings:
+    """How American options are priced."""
+
+    model: Literal["exact", "baw"] = "exact"
+    """`exact` solves for early exercise, with the cash dividends where they are known and else
+    with the implied yield. `baw` is the approximation of Barone-Adesi and Whaley, always with the
+    yield (Ulrich, Zimmer and Merbecks 2023)."""
+    dividends_are_complete: bool = False
+    """Take a stock without rows in `dividends` to pay none, which gives it a `borrow_rate`."""
+
+    def __post_init__(self) -> None:
+        if self.model not in ("exact", "baw"):
+            raise ValueError(f"model must be exact or baw, not {self.model!r}")
 
 
 @dataclass(frozen=True, eq=False)
