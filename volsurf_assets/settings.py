@@ -18,6 +18,7 @@ from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import ReadSettings, UserLayout
 from volsurf_core.market.forwards import ForwardSettings
+from volsurf_core.market.options import AmericanSettings
 from volsurf_core.market.rates import RateSettings
 from volsurf_core.market.samples import CleaningSettings
 from volsurf_core.market.symbols import SymbolSettings
@@ -85,6 +86,7 @@ class Settings(BaseModel):
     """Column mappings for files that are not recognised."""
     rates: RateSettings = RateSettings()
     forwards: ForwardSettings = ForwardSettings()
+    american: AmericanSettings = AmericanSettings()
     cleaning: CleaningSettings = CleaningSettings()
     moments: MomentSettings = MomentSettings()
     cross_validation: ValidationSettings = ValidationSettings()
