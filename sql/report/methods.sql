@@ -12,6 +12,6 @@ with methods as (
 
 select method, is_present
 from methods
-left join (from ranking where asset_class = 'all') using (method)
+left join (from ranking where asset_class = 'all' and protocol in ('kfold', 'loo')) using (method)
 group by all
 order by min(protocol), arg_min(rmse, protocol), method;

@@ -58,7 +58,7 @@ def test_columns_describe_the_scored_quote():
     assert list(errors) == [
         *CONTRACT,
         *["method", "protocol", "tau", "moneyness", "iv", "predicted_iv", "price_error"],
-        *["inside_spread", "is_edge"],
+        *["inside_spread", "is_edge", "is_delta_10"],
     ]
     assert set(zip(errors.method, errors.protocol, strict=True)) == {("kernel_1d", "loo")}
     quotes = errors[CONTRACT].merge(QUOTES)
@@ -71,6 +71,8 @@ def test_columns_describe_the_scored_quote():
     assert list(errors.inside_spread) == list((quotes.bid <= price) & (price <= quotes.ask))
     assert 0 < errors.inside_spread.mean() < 1
     assert list(np.flatnonzero(errors.is_edge)) == [0, 22, 23, 34]
+    assert list(errors.is_delta_10) == list(quotes.delta.abs() >= 0.1)
+    assert 0 < errors.is_delta_10.mean() < 1
 
 
 def test_early_exercise_premium_is_not_an_error():
@@ -138,6 +140,8 @@ def test_no_quotes_give_an_empty_table_of_the_same_types():
     ("arguments", "cause"),
     [
         ({"protocol": "holdout"}, "'holdout'"),
+        ({"protocol": ["kfold", "wing"]}, "one of kfold, loo, expiry, wings"),
+        ({"protocol": []}, "or a list of them"),
         ({"method": "kernel"}, "unknown method 'kernel'"),
         ({"quotes": QUOTES.to_dict()}, "quotes must be a DataFrame, not a dict"),
         ({"quotes": QUOTES.drop(columns=["iv", "forward"])}, "lack forward, iv"),

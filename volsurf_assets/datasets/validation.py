@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyRelation as Relation
 from pandas import DataFrame
 
-from volsurf_assets.datasets.surfaces import PRIORS
+from volsurf_assets.datasets.surfaces import EVENTS_AHEAD, PRIORS, UNBID
 from volsurf_assets.engine.checks import Check, metric_by_date
 from volsurf_assets.engine.dataset import dataset
 from volsurf_assets.engine.inputs import Input, Surfaces, Window
 from volsurf_assets.settings import ValidationSettings
+from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.catalogue.fits import SURFACES
 from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, CLOSES, TRADES, UNDERLYINGS
 from volsurf_assets.warehouse.catalogue.validation import (
+    CV_DAILY,
     CV_ERRORS,
     CV_PARTIALS,
     CV_SUMMARY,
@@ -25,13 +26,19 @@ from volsurf_assets.warehouse.catalogue.validation import (
     SKEW_SLOPES,
     SMOOTHNESS,
 )
-from volsurf_assets.warehouse.views import read_sql
 from volsurf_core.methods.method import Method
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation import accuracy
-from volsurf_core.validation.cross_validation import cross_validate
+from volsurf_core.validation.cross_validation import cross_validate, sample_symbols
 from volsurf_core.validation.next_trade import NEXT_TRADE_METHODS, predict_next_trades
-from volsurf_core.validation.summary import ERROR_COLUMNS, error_partials
+from volsurf_core.validation.summary import (
+    ERROR_COLUMNS,
+    error_partials,
+    summarise_partials,
+)
+
+BATCH_ROWS = 50_000
+"""The rows of `cv_partials` that a summary holds in memory at once."""
 
 _TOLERATED_FAILURES = 0.01
 
@@ -42,19 +49,18 @@ def _error_metrics(errors: pa.Table) -> dict[str, float]:
         "failed": failed,
         "failed over 1%": failed * (failed > _TOLERATED_FAILURES * len(errors)),
     }
-    for protocol in errors["protocol"].unique().to_pylist():
-        rows = errors.select(["protocol", "iv", "predicted_iv"]).filter(
-            pc.field("protocol") == protocol
-        )
-        error = pc.subtract(rows["predicted_iv"], rows["iv"]).drop_null().to_numpy()
-        if len(error):
-            metrics[f"{protocol} rmse"] = float(np.sqrt(np.mean(error**2)))
+    squared = pc.power(pc.subtract(errors["predicted_iv"], errors["iv"]), 2)
+    by_protocol = pa.table({"protocol": errors["protocol"], "squared": squared})
+    means = by_protocol.group_by("protocol", use_threads=False).aggregate([("squared", "mean")])
+    for row in means.drop_null().to_pylist():
+        metrics[f"{row['protocol']} rmse"] = row["squared_mean"] ** 0.5
     return metrics
 
 
 @dataset(
-    reads=[CLEAN_QUOTES, PRIORS],
+    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD],
     writes=CV_ERRORS,
+    version=2,
     by_symbol=True,
     metrics=_error_metrics,
     checks=[
@@ -69,37 +75,43 @@ def _error_metrics(errors: pa.Table) -> dict[str, float]:
 def cross_validation(
     clean_quotes: DataFrame,
     previous: DataFrame,
+    unbid: DataFrame,
+    events: DataFrame,
     method: Method,
     cross_validation: ValidationSettings,
 ) -> DataFrame:
-    """Each quote predicted without its strike: by ten folds, and by leaving one out."""
-    errors = [
-        cross_validate(clean_quotes, method, protocol, previous)
-        for protocol in dict.fromkeys(cross_validation.protocols)
-        if protocol == "kfold" or method.has_shortcut or cross_validation.brute_force
+    """Quotes predicted by fits without their strike, their expiry or their wing."""
+    protocols = [
+        protocol
+        for protocol in (*cross_validation.protocols, *cross_validation.extra_protocols)
+        if protocol != "loo" or method.has_shortcut or cross_validation.brute_force
     ]
-    return pd.concat(errors) if errors else DataFrame()
+    if not protocols:
+        return DataFrame()
+    quotes = sample_symbols(clean_quotes, cross_validation.share)
+    return cross_validate(quotes, method, protocols, previous, unbid=unbid, events=events)
 
 
-@dataset(reads=[Input(CV_ERRORS, columns=ERROR_COLUMNS), UNDERLYINGS], writes=CV_PARTIALS)
+@dataset(
+    reads=[Input(CV_ERRORS, columns=ERROR_COLUMNS), UNDERLYINGS], writes=CV_PARTIALS, version=2
+)
 def cv_partials(cv_errors: DataFrame, underlyings: DataFrame) -> DataFrame:
     """The date's errors as sums and histograms, so that no summary has to read them again."""
     return error_partials(cv_errors, underlyings)
 
 
-def _summary_metrics(summary: pa.Table) -> dict[str, float]:
+def _summary_metrics(summary: pa.Table, _: pa.Table) -> dict[str, float]:
     others = ("maturity_bucket", "moneyness_bucket", "volume_bucket", "sector", "scope")
     for name in others:
         summary = summary.filter(pc.field(name) == "all")
     return {f"{r['protocol']} rmse, {r['asset_class']}": r["rmse"] for r in summary.to_pylist()}
 
 
-@dataset(reads=[CV_PARTIALS], writes=CV_SUMMARY, metrics=_summary_metrics)
-def cv_summary(cv_partials: Relation) -> DataFrame:
+@dataset(reads=[CV_PARTIALS], writes=[CV_SUMMARY, CV_DAILY], version=2, metrics=_summary_metrics)
+def cv_summary(cv_partials: Relation) -> tuple[DataFrame, DataFrame]:
     """Errors and their tails over all dates, by maturity, moneyness, volume and sector."""
-    summary = cv_partials.query("cv_partials", read_sql("datasets/cv_summary.sql"))
-    assert summary is not None  # it is None only for a statement without a result
-    return summary.df()
+    batches = cv_partials.to_arrow_reader(BATCH_ROWS)
+    return summarise_partials(parquet.to_frame(pa.table(batch)) for batch in batches)
 
 
 @dataset(

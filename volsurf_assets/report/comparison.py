@@ -8,9 +8,14 @@ import pandas as pd
 
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.wording import counted, listed
-from volsurf_core.validation import summary
+from volsurf_core.validation.summary import error_summary, tally_errors, tally_partials
 
-PROTOCOLS = {"kfold": "Ten folds", "loo": "Leave one out"}
+PROTOCOLS = {
+    "kfold": "Ten folds",
+    "loo": "Leave one out",
+    "expiry": "Left-out expiries",
+    "wings": "Left-out wings",
+}
 HORIZON_DAYS = 30
 
 
@@ -74,9 +79,11 @@ class Errors:
         names = sorted(set(self.rows["asset_class"][self.rows["protocol"] == protocol]))
         return names if len(names) > 2 else names[1:]
 
-    def by(self, dimension: str, protocol: str, asset_class: str) -> pd.DataFrame:
-        keys = self.rows[["dimension", "protocol", "asset_class"]]
-        return self.rows[(keys == [dimension, protocol, asset_class]).all(axis=1)]
+    def by(
+        self, dimension: str, protocol: str, asset_class: str, scope: str = "all"
+    ) -> pd.DataFrame:
+        keys = self.rows[["dimension", "protocol", "asset_class", "scope"]]
+        return self.rows[(keys == [dimension, protocol, asset_class, scope]).all(axis=1)]
 
     def ranking(self, protocol: str, asset_class: str) -> pd.DataFrame:
         """The methods, best first. Those without one prediction come last."""
@@ -106,21 +113,25 @@ def compare_errors(scope: Scope) -> Errors:
     )
     scope.connection.register("compared", compared)
     # Merging the histograms of every date is slow, so the stored summary serves where it can.
-    if (rows := scope.query("stored_errors")).empty:
-        rows = _merged_errors(scope)
+    if not scope.chosen and scope.query("summary_mismatches").empty:
+        summary = scope.query("stored_summary")
+    else:
+        summary = pd.concat(_summary(scope, method) for method in compared["method"].unique())
+    if "protocol" not in summary:
+        return Errors(pd.DataFrame(), {})
+    scope.connection.register("summary", summary)
+    rows = scope.query("errors")
     scored = set(rows["protocol"])
     return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})
 
 
-def _merged_errors(scope: Scope) -> pd.DataFrame:
-    scope.query(
-        "partials_of_symbols" if scope.chosen else "partials_of_all",
-        short_days=summary.SHORT_DAYS,
-        long_days=summary.LONG_DAYS,
-        center=list(summary.CENTER),
-        bin_ratio=summary.HISTOGRAM_RATIO,
-    )
-    return scope.query("errors")
+def _summary(scope: Scope, method: str) -> pd.DataFrame:
+    """What `cv_summary` would hold for just the symbols and dates that are compared."""
+    if scope.chosen:
+        tallies = map(tally_errors, scope.batches("errors_of_symbols", method=method))
+    else:
+        tallies = map(tally_partials, scope.batches("partials", method=method))
+    return error_summary(tallies).assign(method=method)
 
 
 def compare_moments(scope: Scope) -> Overlap:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from volsurf_assets.datasets.validation import BATCH_ROWS
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.report.style import Style, method_styles
 from volsurf_assets.warehouse.views import read_sql
@@ -20,6 +21,7 @@ from volsurf_core.market.symbols import normalise_symbol
 
 MAX_SYMBOLS = 16
 _MAX_SYMBOL_METHODS = 80
+_PARAMETER = re.compile(r"\$(\w+)")
 
 _Item = TypeVar("_Item")
 
@@ -56,14 +58,25 @@ class Scope:
     def query(self, name: str, **parameters: Any) -> pd.DataFrame:
         """Run a file of sql/report, which may also use the parameters that state the scope."""
         sql = read_sql(f"report/{name}.sql")
+        return self.connection.execute(sql, self._used(sql, parameters)).df(date_as_object=True)
+
+    def batches(self, name: str, **parameters: Any) -> Iterator[pd.DataFrame]:
+        """The result of `query` in parts, for one that may not fit in memory."""
+        sql = read_sql(f"report/{name}.sql")
+        # A relation with parameters is computed whole, and one with variables as it is read.
+        for key, value in self._used(sql, parameters).items():
+            self.connection.execute(f"set variable {key} = ?", [value])
+        rows = self.connection.sql(_PARAMETER.sub(r"getvariable('\1')", sql))
+        return (each.to_pandas(date_as_object=False) for each in rows.to_arrow_reader(BATCH_ROWS))
+
+    def _used(self, sql: str, parameters: dict[str, Any]) -> dict[str, Any]:
         parameters |= {
             "first": self.first,
             "last": self.last,
             "symbols": list(self.chosen),
             "every_symbol": not self.chosen,
         }
-        used = {key: parameters[key] for key in re.findall(r"\$(\w+)", sql)}
-        return self.connection.execute(sql, used).df(date_as_object=True)
+        return {key: parameters[key] for key in _PARAMETER.findall(sql)}
 
     @cached_property
     def dates(self) -> list[dt.date]:

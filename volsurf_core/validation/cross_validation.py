@@ -1,7 +1,8 @@
 """How well a method predicts the quotes that it was not shown."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,32 +11,41 @@ from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
-from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.black import black_price
+from volsurf_core.validation.protocols import FOLDS, Protocol, strikes_either_side
 
-Protocol = Literal["kfold", "loo"]
-
-FOLDS = 10
 MAX_SCORED_IV = 10.0
 """Volatilities from here on are not scored (Ulrich and Walther 2020, section 5)."""
+LEAST_DELTA = 0.1
+"""The scope `delta_10` reaches this far out, as OptionMetrics' surface does."""
 
 
 def cross_validate(
     quotes: pd.DataFrame,
     method: str | Method = DEFAULT_METHOD,
-    protocol: Protocol = "kfold",
+    protocol: Protocol | Sequence[Protocol] = "kfold",
     previous: pd.DataFrame | None = None,
+    *,
+    unbid: pd.DataFrame | None = None,
+    events: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Predict each scored quote from a fit without the call and the put at its strike.
+    """Predict scored quotes from fits that did not see them.
 
     `quotes` are rows of `clean_quotes`, of any symbols and dates. The scored ones are out of the
-    money (all, in a chain of only calls or only puts), with a volatility under 10. `loo` leaves
-    out one strike at a time, and `kfold` every tenth strike of each expiry. Forwards stay fixed.
+    money (all, in a chain of only calls or only puts), with a volatility under 10. `protocol` is
+    one of these, or a list of them. Each hides both the call and the put, and keeps the forwards.
 
+    - `kfold` leaves out every tenth strike of each expiry, in turn.
+    - `loo` leaves out one strike at a time.
+    - `expiry` leaves out every third expiry between the first and the last, in turn.
+    - `wings` leaves out the outer fifth of the strikes on each side of the forward.
+
+    `unbid` and `events` are as in `fit`; the unbid asks of a hidden expiry or wing are hidden too.
     A method with priors takes them from the date before in `quotes`, and for the first date from
     `previous`.
 
-    The result has a row for each scored quote, with the contract columns that `quotes` has, and:
+    The result has a row for each prediction, with the contract columns that `quotes` has, and:
 
     - `method`: the name given, or the name of the class
     - `protocol`, `tau` (years), `moneyness` (strike over forward), `iv`
@@ -43,23 +53,43 @@ def cross_validate(
     - `price_error`: the discounted European price at `predicted_iv`, minus that at `iv`
     - `inside_spread`: null without a bid and an ask, or without a prediction
     - `is_edge`: at the lowest or highest scored strike of its expiry
+    - `is_delta_10`: with an absolute delta of at least 0.1
     """
-    if protocol not in get_args(Protocol):
-        raise ValueError(f"protocol must be 'kfold' or 'loo', not {protocol!r}")
+    protocols = _protocols(protocol)
     fitter = get_method(method)
-    labels = {"method": method if isinstance(method, str) else type(method).__name__}
-    labels["protocol"] = protocol
+    name = method if isinstance(method, str) else type(method).__name__
     _check(quotes, "quotes")
     before = _latest_chains(previous, quotes) if fitter.uses_previous_day else {}
     results = []
-    for day in _dates(quotes):
-        chains = _chains(day)
+    days = list(_dates(quotes))
+    if len(days) > 1 and isinstance(unbid, pd.DataFrame) and "date" not in unbid:
+        raise ValueError("the quotes hold several dates, so unbid must have the column date")
+    for day in days:
+        chains = _chains(day, unbid=unbid, events=events)
         primed = [fitter.after(before[each]) if each in before else fitter for each in chains]
-        rows, errors = _score(list(chains.values()), primed, protocol)
+        rows, columns = _score(list(chains.values()), primed, protocols)
         contracts = day[[name for name in CONTRACT if name in day]].take(rows)
-        results.append(contracts.assign(**labels, **errors))
+        errors = pd.DataFrame({"method": name, **columns}, copy=False).astype({"method": "str"})
+        results.append(pd.concat([contracts.reset_index(drop=True), errors], axis=1))
         before = chains if fitter.uses_previous_day else {}
     return pd.concat(results, ignore_index=True)
+
+
+def sample_symbols(quotes: pd.DataFrame, share: float) -> pd.DataFrame:
+    """One date's quotes of about this share of its symbols.
+
+    The draw depends on the date and the symbol alone. So it is the same for every method, and a
+    larger share holds a smaller one.
+    """
+    if share >= 1 or quotes.empty:
+        return quotes
+    date = pd.Timestamp(quotes["date"].iloc[0]).date()
+
+    def draw(symbol: str) -> float:
+        return int.from_bytes(hashlib.sha256(f"{date} {symbol}".encode()).digest()[:6]) / 2**48
+
+    drawn = [symbol for symbol in quotes["symbol"].unique() if draw(symbol) < share]
+    return quotes[quotes["symbol"].isin(drawn)]
 
 
 def is_scored(chain: Chain) -> Bools:
@@ -122,9 +152,21 @@ def _dates(quotes: pd.DataFrame) -> Iterator[pd.DataFrame]:
     return iter([quotes])
 
 
-def _chains(day: pd.DataFrame) -> dict[str, Chain]:
+def _protocols(protocol: Protocol | Sequence[Protocol]) -> list[Protocol]:
+    known = get_args(Protocol)
+    asked: list[Any] = list(protocol) if isinstance(protocol, list | tuple) else [protocol]
+    if not asked or any(each not in known for each in asked):
+        raise ValueError(
+            f"protocol must be one of {', '.join(known)}, or a list of them, not {protocol!r}"
+        )
+    return list(dict.fromkeys(asked))
+
+
+def _chains(day: pd.DataFrame, **known: pd.DataFrame | None) -> dict[str, Chain]:
     """One date's chains by symbol; one empty chain, if there are no quotes."""
-    return dict(split_chains(day)) if len(day) and "symbol" in day else {"": Chain.from_frame(day)}
+    if len(day) and "symbol" in day:
+        return dict(split_chains(day, **known))
+    return {"": Chain.from_frame(day, **known)}
 
 
 def _latest_chains(previous: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[str, Chain]:
@@ -146,60 +188,47 @@ def _latest_chains(previous: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[
 
 
 def _score(
-    chains: Sequence[Chain], methods: Sequence[Method], protocol: Protocol
+    chains: Sequence[Chain], methods: Sequence[Method], protocols: Sequence[Protocol]
 ) -> tuple[Ints, dict[str, Any]]:
-    """The rows of the scored quotes, and their columns of errors."""
-    predictions = []
-    for chain, method in zip(chains, methods, strict=True):
-        targets = is_scored(chain).nonzero()[0]
-        if protocol == "loo":
-            predictions.append(method.leave_one_out(chain, targets))
-        else:
-            predictions.append(_predict_folds(chain, method, targets))
-    predicted = np.concatenate(predictions)
-    predicted[~np.isfinite(predicted)] = np.nan
+    """The row of each predicted quote, and the columns of errors."""
+    targets = [is_scored(chain).nonzero()[0] for chain in chains]
+    bounds = np.cumsum([0, *map(len, targets)])
+    vol = np.full((len(protocols), bounds[-1]), np.nan)
+    is_predicted = np.zeros(vol.shape, np.bool_)
+    for chain, method, scored, start in zip(chains, methods, targets, bounds, strict=False):
+        for row, protocol in enumerate(protocols):
+            for held_out, predicted in _predictions(chain, method, scored, protocol):
+                vol[row, start + held_out], is_predicted[row, start + held_out] = predicted, True
+    vol[~np.isfinite(vol)] = np.nan
 
     quotes = end_to_end(chains)
-    scored = quotes[is_scored(quotes)]
-    symbol = np.arange(len(chains)).repeat([len(each) for each in predictions])
-    below, above = _strikes_either_side(scored.strike, symbol, scored.tau)
-    inside = inside_spread(scored, predicted)
-    return scored.row, {
-        "tau": scored.tau,
-        "moneyness": scored.moneyness,
-        "iv": scored.iv,
-        "predicted_iv": predicted,
-        "price_error": price_error(scored, predicted),
+    quotes = quotes[is_scored(quotes)]
+    symbol = np.arange(len(chains)).repeat(np.diff(bounds))
+    below, above = strikes_either_side(quotes.strike, symbol, quotes.tau)
+    protocol_of, position = is_predicted.nonzero()
+    quotes, vol = quotes[position], vol[is_predicted]
+    inside = inside_spread(quotes, vol)
+    return quotes.row, {
+        "protocol": pd.array(protocols, dtype="str").take(protocol_of),
+        "tau": quotes.tau,
+        "moneyness": quotes.moneyness,
+        "iv": quotes.iv,
+        "predicted_iv": vol,
+        "price_error": price_error(quotes, vol),
         "inside_spread": pd.arrays.BooleanArray(inside == 1, np.isnan(inside)),
-        "is_edge": (below == 0) | (above == 0),
+        "is_edge": ((below == 0) | (above == 0))[position],
+        "is_delta_10": np.abs(quotes.delta) >= LEAST_DELTA,
     }
 
 
-def _predict_folds(chain: Chain, method: Method, targets: Ints) -> Floats:
-    log_moneyness, tau = chain.log_moneyness[targets], chain.tau[targets]
-    folds = _strikes_either_side(chain.strike[targets], tau)[0] % FOLDS
-    strike = _run_numbers(chain.tau, chain.strike)
-    fold_of_strike = np.full(len(chain), -1)
-    fold_of_strike[strike[targets]] = folds
-    fold_of_quote = fold_of_strike[strike]
-    predicted = np.empty(len(targets))
-    for fold in range(folds.max(initial=-1) + 1):
-        held = folds == fold
-        model = method.fit(chain[np.flatnonzero(fold_of_quote != fold)]).model
-        predicted[held] = model.volatility(log_moneyness[held], tau[held])
-    return predicted
-
-
-def _strikes_either_side(strike: Floats, *expiry: np.ndarray) -> tuple[Ints, Ints]:
-    """For each sorted quote, how many distinct strikes of its expiry lie below it, and above."""
-    number, bounds = _run_numbers(*expiry, strike), run_bounds(*expiry)
-    lowest, highest = number[np.stack([bounds[:-1], bounds[1:] - 1])].repeat(
-        np.diff(bounds), axis=1
-    )
-    return number - lowest, highest - number
-
-
-def _run_numbers(*keys: np.ndarray) -> Ints:
-    """For each row of sorted keys, the number of distinct rows before it."""
-    bounds = run_bounds(*keys)
-    return np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+def _predictions(
+    chain: Chain, method: Method, scored: Ints, protocol: Protocol
+) -> Iterator[tuple[Ints, Floats]]:
+    """Each fold's positions among the scored quotes, and its volatilities for them."""
+    if protocol == "loo":
+        yield np.arange(len(scored)), method.leave_one_out(chain, scored)
+        return
+    log_moneyness, tau = chain.log_moneyness[scored], chain.tau[scored]
+    for shown, held_out in FOLDS[protocol](chain, scored):
+        model = method.fit(shown).model
+        yield held_out, model.volatility(log_moneyness[held_out], tau[held_out])

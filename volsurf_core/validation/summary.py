@@ -1,32 +1,31 @@
-"""One date's cross-validation errors, reduced to figures that add up over dates."""
+"""Cross-validation errors as figures that add up over dates, and the summary of those."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.validation.tally import Tally
 
 SHORT_DAYS, LONG_DAYS = 30, 365
 CENTER = (0.95, 1.05)
 
-HISTOGRAM_RATIO = 1.015
-"""From one bin of absolute errors to the next: a bin's middle is within 0.75% of all in it."""
-_SMALLEST_ERROR, _LARGEST_ERROR = 1e-12, 1e12
-_TINY = 1e-9
 
 ERROR_COLUMNS = (
-    *("symbol", "protocol", "tau", "moneyness"),
-    *("iv", "predicted_iv", "inside_spread", "is_edge"),
+    *("date", "symbol", "expiry", "protocol", "moneyness"),
+    *("iv", "predicted_iv", "inside_spread", "is_edge", "is_delta_10"),
 )
 """Those of `cv_errors` that `error_partials` uses."""
 
-_CELL = ["protocol", "asset_class", "maturity_bucket", "moneyness_bucket"]
-_CELL += ["volume_bucket", "sector", "is_edge"]
+_TRAITS = ["asset_class", "volume_bucket", "sector"]
+_BUCKETS = ["asset_class", "maturity_bucket", "moneyness_bucket", "volume_bucket", "sector"]
+_CELL = ["protocol", *_BUCKETS, "is_edge", "is_delta_10"]
 
 
-def maturity_buckets(tau: Floats) -> pd.Categorical:
-    """short (under 30 days), medium (to 365) or long (Ulrich et al. 2023, table 1)."""
-    days = 365 * tau
-    codes = (days >= SHORT_DAYS - _TINY).astype(np.int8) + (days > LONG_DAYS + _TINY)
+def maturity_buckets(days: Ints) -> pd.Categorical:
+    """short (under 30 calendar days), medium (to 365) or long (Ulrich et al. 2023, table 1)."""
+    codes = (days >= SHORT_DAYS).astype(np.int8) + (days > LONG_DAYS)
     return pd.Categorical.from_codes(codes, ["short", "medium", "long"])
 
 
@@ -63,42 +62,65 @@ def describe_underlyings(raw_quotes: pd.DataFrame, sectors: pd.DataFrame) -> pd.
 
 
 def error_partials(cv_errors: pd.DataFrame, underlyings: pd.DataFrame) -> pd.DataFrame:
-    """Counts, sums and a logarithmic histogram of the errors in each combination of buckets."""
+    """One date's rows of `cv_partials`: counts, sums and a histogram for each mix of buckets."""
     if cv_errors.empty:
         return pd.DataFrame()
-    error = (cv_errors["predicted_iv"] - cv_errors["iv"]).to_numpy()
-    inside = cv_errors["inside_spread"].to_numpy(dtype=np.float64, na_value=np.nan)
-    traits = underlyings[["asset_class", "volume_bucket", "sector"]].astype("category")
     position = pd.Index(underlyings["symbol"]).get_indexer(cv_errors["symbol"])
-    rows = (traits.iloc[position].reset_index(drop=True)).assign(
-        protocol=cv_errors["protocol"].array,
-        is_edge=cv_errors["is_edge"].array,
-        maturity_bucket=maturity_buckets(cv_errors["tau"].to_numpy()),
-        moneyness_bucket=moneyness_buckets(cv_errors["moneyness"].to_numpy()),
-        n=1,
-        n_failed=np.isnan(error),
-        sum_error=error,
-        sum_abs_error=np.abs(error),
-        sum_squared_error=error**2,
-        n_with_spread=~np.isnan(inside),
-        n_inside_spread=inside == 1,
-    )
-    cells = rows.groupby(_CELL, dropna=False, observed=True)
-    partials = cells.sum().assign(max_error=cells["sum_abs_error"].max()).reset_index()
-    partials["bin_errors"], partials["bin_counts"] = _histograms(
-        cells.ngroup().to_numpy(), np.abs(error), len(partials)
-    )
-    return partials
+    traits = {name: pd.Categorical(underlyings[name]).take(position) for name in _TRAITS}
+    return tally_errors(cv_errors.assign(**traits)).to_partials()
 
 
-def _histograms(cell: np.ndarray, error: Floats, n_cells: int) -> tuple[pd.Series, pd.Series]:
-    """For each cell, the middles of its occupied bins, and their counts."""
-    known = ~np.isnan(error)
-    logs = np.log(np.clip(error[known], _SMALLEST_ERROR, _LARGEST_ERROR))
-    bins = np.floor(logs / np.log(HISTOGRAM_RATIO))
-    order = np.lexsort((bins, cell[known]))
-    cell, bins = cell[known][order], bins[order]
-    bounds = run_bounds(cell, bins)
-    cuts = np.searchsorted(cell[bounds[:-1]], np.arange(1, n_cells))
-    middles = HISTOGRAM_RATIO ** (bins[bounds[:-1]] + 0.5)
-    return pd.Series(np.split(middles, cuts)), pd.Series(np.split(np.diff(bounds), cuts))
+def tally_errors(errors: pd.DataFrame) -> Tally:
+    """Of rows of `cv_errors` that have their underlying's asset class, volume bucket and sector."""
+    days = errors["expiry"].to_numpy("M8[D]") - errors["date"].to_numpy("M8[D]")
+    cells = errors.assign(
+        maturity_bucket=maturity_buckets(days.astype(np.int64)),
+        moneyness_bucket=moneyness_buckets(errors["moneyness"].to_numpy()),
+    )[_CELL]
+    inside = errors["inside_spread"].to_numpy(dtype=np.float64, na_value=np.nan)
+    return Tally.of_errors(cells, (errors["predicted_iv"] - errors["iv"]).to_numpy(), inside)
+
+
+def tally_partials(partials: pd.DataFrame) -> Tally:
+    """Of rows of `cv_partials`."""
+    return Tally.of_partials(partials[_CELL], partials)
+
+
+def summarise_partials(batches: Iterable[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One method's rows of `cv_summary` and of `cv_daily`, in one pass over its `cv_partials`."""
+    days = []
+
+    def tally(partials: pd.DataFrame) -> Tally:
+        days.append(_by_date(partials))
+        return tally_partials(partials)
+
+    summary = error_summary(map(tally, batches))
+    return summary, _by_date(pd.concat(days)) if days else pd.DataFrame()
+
+
+def error_summary(tallies: Iterable[Tally]) -> pd.DataFrame:
+    """One method's rows of `cv_summary`. Only one of the tallies is in memory at a time."""
+    total = None
+    for tally in tallies:
+        total = (tally if total is None else Tally.stack([total, tally])).merged()
+    if total is None:
+        return pd.DataFrame()
+
+    is_edge, is_delta_10 = (
+        total.cells[name].to_numpy(np.bool_, na_value=False) for name in ("is_edge", "is_delta_10")
+    )
+    scopes = {"all": np.ones_like(is_edge), "interior": ~is_edge, "delta_10": is_delta_10}
+    keys = total.cells[["protocol", *_BUCKETS]]
+    total = Tally.stack(
+        [total.relabelled(keys.assign(scope=name))[held] for name, held in scopes.items()]
+    ).merged()
+    # A bucket that is not known, such as the sector of an index, counts towards the total alone.
+    for name in _BUCKETS:
+        over_all = total.relabelled(total.cells.assign(**{name: "all"})).merged()
+        total = Tally.stack([total[total.cells[name].notna().to_numpy()], over_all])
+    return total.statistics().sort_values(list(total.cells), ignore_index=True)
+
+
+def _by_date(partials: pd.DataFrame) -> pd.DataFrame:
+    days = partials.groupby(["date", "protocol", "asset_class"], as_index=False)
+    return days[["n", "n_failed", "sum_squared_error"]].sum()

@@ -5,12 +5,18 @@ from volsurf_assets.warehouse.catalogue.columns import count, flag, number, text
 from volsurf_assets.warehouse.catalogue.ingested import TRADE_TIME
 from volsurf_assets.warehouse.table import Column, Table
 
-_PROTOCOL = text("protocol", "kfold (ten folds) or loo (leave one out). Do not rank across them.")
+_PROTOCOL = text(
+    "protocol",
+    "What a fit did not see: kfold (every tenth strike), loo (one strike), expiry (every third "
+    "interior expiry) or wings (the outer fifth of each side's strikes). Do not rank across them.",
+)
+_IS_DELTA_10 = flag("is_delta_10", "Whether the quote's absolute delta is at least 0.1.")
 _BUCKETS = (c.ASSET_CLASS, c.MATURITY_BUCKET, c.MONEYNESS_BUCKET, c.VOLUME_BUCKET, c.SECTOR)
 _COUNTS = (
     count("n", "Scored quotes, those with a failed prediction included."),
     count("n_failed", "Failed predictions. The errors are over the others."),
 )
+_SUM_SQUARED_ERROR = number("sum_squared_error", "The sum of squared errors of volatility.")
 _MAX_ERROR = number("max_error", "The largest absolute error of volatility.")
 _SPREAD_COUNTS = (
     count("n_with_spread", "Priced quotes that have a bid and an ask."),
@@ -20,12 +26,12 @@ _DAYS_BUCKET = text("days_bucket", "Days to expiry: 0-60, 60-180, 180-365 or 365
 
 CV_ERRORS = Table(
     "cv_errors",
-    "Each scored quote, predicted by a fit without the call and the put at its strike.",
+    "Scored quotes, each predicted by a fit without its strike, its expiry or its wing.",
     (
         *(*c.CONTRACT, c.METHOD, _PROTOCOL, c.TAU, c.MONEYNESS, c.IV, c.PREDICTED_IV),
         number("price_error", "The European price at predicted_iv minus that at iv."),
         flag("inside_spread", "Whether the prediction is between bid and ask; NULL without them."),
-        c.IS_EDGE,
+        *(c.IS_EDGE, _IS_DELTA_10),
     ),
 )
 
@@ -36,10 +42,11 @@ CV_PARTIALS = Table(
         *(c.DATE, c.METHOD, _PROTOCOL, *_BUCKETS, c.IS_EDGE, *_COUNTS),
         number("sum_error", "The sum of predicted_iv minus iv."),
         number("sum_abs_error", "The sum of its absolute values."),
-        number("sum_squared_error", "The sum of its squares."),
+        _SUM_SQUARED_ERROR,
         *(_MAX_ERROR, *_SPREAD_COUNTS),
         Column("bin_errors", "DOUBLE[]", "The middles of logarithmic bins of the absolute error."),
         Column("bin_counts", "BIGINT[]", "The number of errors in each of those bins."),
+        _IS_DELTA_10,
     ),
 )
 
@@ -50,7 +57,11 @@ CV_SUMMARY = Table(
     (
         *(c.METHOD, _PROTOCOL),
         *(each.meaning(f"{each.description} Or all.") for each in _BUCKETS),
-        text("scope", "all, or interior: without the lowest and highest strike of each expiry."),
+        text(
+            "scope",
+            "all; interior, without the lowest and highest strike of each expiry; or delta_10, "
+            "the quotes with an absolute delta of at least 0.1.",
+        ),
         *_COUNTS,
         number("rmse", "The root mean squared error of volatility."),
         number("mae", "The mean absolute error of volatility."),
@@ -63,6 +74,13 @@ CV_SUMMARY = Table(
         _MAX_ERROR,
         number("inside_spread", "The share of predictions between bid and ask, 0 to 1."),
     ),
+    daily=False,
+)
+
+CV_DAILY = Table(
+    "cv_daily",
+    "Each date's sum of squared cross-validation errors, for standard errors across dates.",
+    (c.DATE, c.METHOD, _PROTOCOL, c.ASSET_CLASS, *_COUNTS, _SUM_SQUARED_ERROR),
     daily=False,
 )
 

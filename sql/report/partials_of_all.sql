@@ -1,3 +1,0 @@
--- The stored partial results, which cover all symbols.
-create temp view partials as
-from cv_partials;
