@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -64,3 +65,17 @@ def demo_home(built_once):
         (folder / "demo.txt").write_bytes(subprocess.check_output(command, cwd=folder))
 
     return Path(os.environ.get("DEMO_FOLDER") or built_once(run_demo), "volsurf_demo")
+
+
+@pytest.fixture(scope="session")
+def panel_home(built_once, real_data):
+    """For slow tests: a default run on the real panel, with its earnings and dividends."""
+
+    def run_panel(home):
+        files = [real_data / "panel", real_data / "calendars"]
+        command = [sys.executable, "-m", "volsurf_assets", "run", *files, "--home", home]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert result.returncode == 0, result.stderr
+        assert not re.search(r"\wWarning|Traceback", result.stderr), result.stderr
+
+    return built_once(run_panel)

@@ -3,7 +3,6 @@
 import pandas as pd
 import pytest
 
-from tests.driving import volsurf
 from volsurf_assets import Warehouse
 
 pytestmark = pytest.mark.slow
@@ -11,17 +10,13 @@ pytestmark = pytest.mark.slow
 FILLED = """
     source_files raw_quotes rates forwards clean_quotes rejected_quotes surfaces smiles surface_grid
     cv_errors cv_summary moments term_moments spanning volatility_index arbitrage variance_premium
-    pricing_errors smoothness skew_slopes principal_components
+    pricing_errors smoothness skew_slopes principal_components implied_events
 """
 
 
 @pytest.fixture(scope="module")
-def sql(real_data, tmp_path_factory):
-    home = tmp_path_factory.mktemp("panel")
-    result = volsurf("run", real_data / "panel", "--home", home)
-    assert result.returncode == 0, result.stderr
-    assert "Warning" not in result.stderr
-    return Warehouse(home).sql
+def sql(panel_home):
+    return Warehouse(panel_home).sql
 
 
 def published(real_data, name):
