@@ -7,16 +7,15 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.chain import Chain, end_to_end, split_chains
+from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
-from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.validation.protocols import FOLDS, Protocol, strikes_either_side
+from volsurf_core.surface.model import Model, TooFewQuotes
+from volsurf_core.validation.protocols import HIDE, Day, Protocol, is_scored
 
-MAX_SCORED_IV = 10.0
-"""Volatilities from here on are not scored (Ulrich and Walther 2020, section 5)."""
 LEAST_DELTA = 0.1
 """The scope `delta_10` reaches this far out, as OptionMetrics' surface does."""
 
@@ -67,7 +66,7 @@ def cross_validate(
     for day in days:
         chains = _chains(day, unbid=unbid, events=events)
         primed = [fitter.after(before[each]) if each in before else fitter for each in chains]
-        rows, columns = _score(list(chains.values()), primed, protocols)
+        rows, columns = _score(Day(list(chains.values())), primed, protocols)
         contracts = day[[name for name in CONTRACT if name in day]].take(rows)
         errors = pd.DataFrame({"method": name, **columns}, copy=False).astype({"method": "str"})
         results.append(pd.concat([contracts.reset_index(drop=True), errors], axis=1))
@@ -90,11 +89,6 @@ def sample_symbols(quotes: pd.DataFrame, share: float) -> pd.DataFrame:
 
     drawn = [symbol for symbol in quotes["symbol"].unique() if draw(symbol) < share]
     return quotes[quotes["symbol"].isin(drawn)]
-
-
-def is_scored(chain: Chain) -> Bools:
-    """The quotes on which every method is judged."""
-    return chain.is_fitted & (chain.iv < MAX_SCORED_IV)
 
 
 def price_error(quotes: Chain, vol: Floats) -> Floats:
@@ -188,25 +182,20 @@ def _latest_chains(previous: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[
 
 
 def _score(
-    chains: Sequence[Chain], methods: Sequence[Method], protocols: Sequence[Protocol]
+    day: Day, methods: Sequence[Method], protocols: Sequence[Protocol]
 ) -> tuple[Ints, dict[str, Any]]:
     """The row of each predicted quote, and the columns of errors."""
-    targets = [is_scored(chain).nonzero()[0] for chain in chains]
-    bounds = np.cumsum([0, *map(len, targets)])
-    vol = np.full((len(protocols), bounds[-1]), np.nan)
+    vol = np.full((len(protocols), len(day.quotes)), np.nan)
     is_predicted = np.zeros(vol.shape, np.bool_)
-    for chain, method, scored, start in zip(chains, methods, targets, bounds, strict=False):
-        for row, protocol in enumerate(protocols):
-            for held_out, predicted in _predictions(chain, method, scored, protocol):
-                vol[row, start + held_out], is_predicted[row, start + held_out] = predicted, True
+    for row, protocol in enumerate(protocols):
+        for held_out, predicted in _predictions(day, methods, protocol):
+            vol[row, held_out], is_predicted[row, held_out] = predicted, True
     vol[~np.isfinite(vol)] = np.nan
 
-    quotes = end_to_end(chains)
-    quotes = quotes[is_scored(quotes)]
-    symbol = np.arange(len(chains)).repeat(np.diff(bounds))
-    below, above = strikes_either_side(quotes.strike, symbol, quotes.tau)
+    is_edge = np.zeros(len(day.quotes), np.bool_)
+    is_edge[day.scored] = np.minimum(*day.strikes_either_side()) == 0
     protocol_of, position = is_predicted.nonzero()
-    quotes, vol = quotes[position], vol[is_predicted]
+    quotes, vol = day.quotes[position], vol[is_predicted]
     inside = inside_spread(quotes, vol)
     return quotes.row, {
         "protocol": pd.array(protocols, dtype="str").take(protocol_of),
@@ -216,19 +205,30 @@ def _score(
         "predicted_iv": vol,
         "price_error": price_error(quotes, vol),
         "inside_spread": pd.arrays.BooleanArray(inside == 1, np.isnan(inside)),
-        "is_edge": ((below == 0) | (above == 0))[position],
+        "is_edge": is_edge[position],
         "is_delta_10": np.abs(quotes.delta) >= LEAST_DELTA,
     }
 
 
 def _predictions(
-    chain: Chain, method: Method, scored: Ints, protocol: Protocol
+    day: Day, methods: Sequence[Method], protocol: Protocol
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Each fold's positions among the scored quotes, and its volatilities for them."""
+    """Each fold's quotes, as positions in the day, and its volatilities for them."""
     if protocol == "loo":
-        yield np.arange(len(scored)), method.leave_one_out(chain, scored)
+        for method, chain, start in zip(methods, day.chains, day.bounds, strict=False):
+            targets = is_scored(chain).nonzero()[0]
+            yield start + targets, method.leave_one_out(chain, targets)
         return
-    log_moneyness, tau = chain.log_moneyness[scored], chain.tau[scored]
-    for shown, held_out in FOLDS[protocol](chain, scored):
-        model = method.fit(shown).model
-        yield held_out, model.volatility(log_moneyness[held_out], tau[held_out])
+    hidden, quotes = HIDE[protocol](day), day.quotes
+    for symbol, method in enumerate(methods):
+        for shown, held_out in day.folds(hidden, symbol):
+            model = _fitted_model(method, shown)
+            yield held_out, model.volatility(quotes.log_moneyness[held_out], quotes.tau[held_out])
+
+
+def _fitted_model(method: Method, chain: Chain) -> Model:
+    """`method.fit(chain).model`, without the cost of a `Surface` where the model needs none."""
+    if method.repair or type(method).fit is not Method.fit or not chain.is_fitted.any():
+        return method.fit(chain).model
+    model = method.fit_model(chain)
+    return TooFewQuotes() if model is None else model

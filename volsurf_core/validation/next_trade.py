@@ -16,7 +16,7 @@ from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import get_method
 from volsurf_core.methods.spline.method import SPLINE_2020
 from volsurf_core.numerics.arrays import Ints, run_bounds
-from volsurf_core.validation.cross_validation import MAX_SCORED_IV
+from volsurf_core.validation.protocols import MAX_SCORED_IV
 
 NEXT_TRADE_METHODS: Mapping[str, Method] = MappingProxyType(
     {

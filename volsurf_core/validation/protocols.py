@@ -1,87 +1,131 @@
-"""What each protocol of cross-validation hides from a fit, and which quotes it then predicts."""
+"""What each protocol of cross-validation hides from a fit.
 
-from collections.abc import Callable, Iterator
+A protocol gives each quote, and each unbid ask, the one fold that does not see it. It does so for
+all the symbols of a date at once, since a chain is too small to repay a call of NumPy.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from volsurf_core.market.chain import Chain
-from volsurf_core.numerics.arrays import Ints, run_bounds
+from volsurf_core.market.chain import Chain, end_to_end
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 
 Protocol = Literal["kfold", "loo", "expiry", "wings"]
+
+MAX_SCORED_IV = 10.0
+"""Volatilities from here on are not scored (Ulrich and Walther 2020, section 5)."""
 
 STRIKE_FOLDS = 10
 EXPIRY_FOLDS = 3
 WING_PARTS = 5
+_NEVER = -1
 
 
-class Fold(NamedTuple):
-    shown: Chain
-    """All that the method may see."""
-    held_out: Ints
-    """The quotes to predict, as positions among the scored ones."""
+def is_scored(chain: Chain) -> Bools:
+    """The quotes on which every method is judged."""
+    return chain.is_fitted & (chain.iv < MAX_SCORED_IV)
 
 
-def strike_folds(chain: Chain, scored: Ints) -> Iterator[Fold]:
-    """Every tenth strike of each expiry, with its call and its put."""
-    folds = strikes_either_side(chain.strike[scored], chain.tau[scored])[0] % STRIKE_FOLDS
-    strike = _run_numbers(chain.tau, chain.strike)
-    fold_of_strike = np.full(len(chain), -1)
-    fold_of_strike[strike[scored]] = folds
-    fold_of_quote = fold_of_strike[strike]
-    for fold in range(folds.max(initial=-1) + 1):
-        yield Fold(chain[np.flatnonzero(fold_of_quote != fold)], np.flatnonzero(folds == fold))
+class Hidden(NamedTuple):
+    """The fold that hides each quote and each unbid ask; −1 for those that every fold sees."""
+
+    quotes: Ints
+    unbid: Ints
 
 
-def expiry_folds(chain: Chain, scored: Ints) -> Iterator[Fold]:
-    """Every third expiry between the first and the last, with its unbid asks."""
-    tau = chain.tau[scored]
-    interior = np.unique(tau)[1:-1]
-    for fold in range(min(EXPIRY_FOLDS, len(interior))):
-        hidden = interior[fold::EXPIRY_FOLDS]
-        shown = chain[np.flatnonzero(~np.isin(chain.tau, hidden))]
-        unbid = chain.unbid[~np.isin(chain.unbid.tau, hidden)]
-        yield Fold(replace(shown, unbid=unbid), np.flatnonzero(np.isin(tau, hidden)))
+class Day:
+    """One date's chains end to end. A smile is one expiry of one symbol."""
+
+    def __init__(self, chains: Sequence[Chain]) -> None:
+        self.chains, self.quotes = chains, end_to_end(chains)
+        self.bounds = np.cumsum([0, *map(len, chains)])
+        self.symbol = np.arange(len(chains)).repeat(np.diff(self.bounds))
+        self.smile = _run_numbers(self.symbol, self.quotes.tau)
+        self.is_scored = is_scored(self.quotes)
+        self.scored = np.flatnonzero(self.is_scored)
+
+        first_smiles = np.cumsum([0, *(len(chain.curve.tau) for chain in chains)])
+        self.n_smiles = first_smiles[-1]
+        self.unbid_bounds = np.cumsum([0, *(len(chain.unbid) for chain in chains)])
+        self.unbid_strike = np.concatenate([chain.unbid.strike for chain in chains])
+        self.unbid_smile = np.concatenate(
+            [
+                first + chain.curve.tau.searchsorted(chain.unbid.tau)
+                for first, chain in zip(first_smiles, chains, strict=False)
+            ]
+        )
+
+    def strikes_either_side(self, *group: np.ndarray) -> tuple[Ints, Ints]:
+        """For each scored quote, the scored strikes below and above it in its smile and group."""
+        keys = [each[self.scored] for each in (self.smile, *group)]
+        return _either_side(self.quotes.strike[self.scored], *keys)
+
+    def folds(self, hidden: Hidden, symbol: int) -> Iterator[tuple[Chain, Ints]]:
+        """For each fold of a symbol, the chain that it sees and the quotes that it predicts."""
+        chain, (start, stop) = self.chains[symbol], self.bounds[symbol : symbol + 2]
+        of_quote, is_target = hidden.quotes[start:stop], self.is_scored[start:stop]
+        of_unbid = hidden.unbid[slice(*self.unbid_bounds[symbol : symbol + 2])]
+        with_unbid = set(of_unbid.tolist())
+        for fold in range(of_quote.max(initial=_NEVER) + 1):
+            is_hidden = of_quote == fold
+            shown = chain[(~is_hidden).nonzero()[0]]
+            if fold in with_unbid:
+                shown = replace(shown, unbid=chain.unbid[of_unbid != fold])
+            yield shown, start + (is_hidden & is_target).nonzero()[0]
 
 
-def wing_folds(chain: Chain, scored: Ints) -> Iterator[Fold]:
-    """The outer fifth, rounded down, of each expiry's strikes on each side of the forward.
+def hide_strikes(day: Day) -> Hidden:
+    """Every tenth scored strike of each expiry, with its call and its put."""
+    strike = _run_numbers(day.smile, day.quotes.strike)
+    fold = np.full(len(strike), _NEVER)
+    fold[strike[day.scored]] = day.strikes_either_side()[0] % STRIKE_FOLDS
+    return Hidden(fold[strike], np.full_like(day.unbid_smile, _NEVER))
+
+
+def hide_expiries(day: Day) -> Hidden:
+    """Every third scored expiry between the first and the last, with its unbid asks."""
+    smile = day.smile[day.scored]
+    earlier, later = _either_side(smile, day.symbol[day.scored])
+    fold = np.full(day.n_smiles, _NEVER)
+    fold[smile] = np.where((earlier > 0) & (later > 0), (earlier - 1) % EXPIRY_FOLDS, _NEVER)
+    return Hidden(fold[day.smile], fold[day.unbid_smile])
+
+
+def hide_wings(day: Day) -> Hidden:
+    """The outer fifth, rounded down, of each expiry's scored strikes on each side of the forward.
 
     Whatever lies beyond the last strike that is shown is hidden too, unbid asks included.
     """
-    tau, strike = chain.tau[scored], chain.strike[scored]
-    is_high = strike >= chain.forward[scored]
-    below, above = strikes_either_side(strike, tau, is_high)
+    is_high = day.quotes.strike >= day.quotes.forward
+    below, above = day.strikes_either_side(is_high)
     n_hidden = (below + above + 1) // WING_PARTS
-    from_end = np.where(is_high, above, below)
-    if not (held_out := np.flatnonzero(from_end < n_hidden)).size:
-        return
+    last_shown = day.scored[
+        (np.where(is_high[day.scored], above, below) == n_hidden) & (n_hidden > 0)
+    ]
+    limits = np.tile([0.0, np.inf], (day.n_smiles, 1))
+    side = is_high[last_shown].astype(np.int64)
+    limits[day.smile[last_shown], side] = day.quotes.strike[last_shown]
 
-    expiry = np.searchsorted(chain.curve.tau, tau)
-    is_limit = (from_end == n_hidden) & (n_hidden > 0)
-    limits = np.tile([0.0, np.inf], (len(chain.curve.tau), 1))
-    limits[expiry[is_limit], is_high[is_limit].astype(np.int64)] = strike[is_limit]
+    def beyond(smile: Ints, strike: Floats) -> Ints:
+        return np.where((strike < limits[smile, 0]) | (strike > limits[smile, 1]), 0, _NEVER)
 
-    def within_limits(tau: np.ndarray, strike: np.ndarray) -> Ints:
-        lowest, highest = limits[np.searchsorted(chain.curve.tau, tau)].T
-        return np.flatnonzero((lowest <= strike) & (strike <= highest))
-
-    unbid = chain.unbid[within_limits(chain.unbid.tau, chain.unbid.strike)]
-    yield Fold(replace(chain[within_limits(chain.tau, chain.strike)], unbid=unbid), held_out)
+    return Hidden(beyond(day.smile, day.quotes.strike), beyond(day.unbid_smile, day.unbid_strike))
 
 
-FOLDS: dict[Protocol, Callable[[Chain, Ints], Iterator[Fold]]] = {
-    "kfold": strike_folds,
-    "expiry": expiry_folds,
-    "wings": wing_folds,
+HIDE: dict[Protocol, Callable[[Day], Hidden]] = {
+    "kfold": hide_strikes,
+    "expiry": hide_expiries,
+    "wings": hide_wings,
 }
 """`loo` is not here, since a method may know a shortcut to it."""
 
 
-def strikes_either_side(strike: np.ndarray, *group: np.ndarray) -> tuple[Ints, Ints]:
-    """For each sorted quote, how many distinct strikes of its group lie below it, and above."""
-    number, bounds = _run_numbers(*group, strike), run_bounds(*group)
+def _either_side(values: np.ndarray, *group: np.ndarray) -> tuple[Ints, Ints]:
+    """For each sorted value, how many distinct ones of its group lie below it, and above."""
+    number, bounds = _run_numbers(*group, values), run_bounds(*group)
     lowest, highest = number[np.stack([bounds[:-1], bounds[1:] - 1])].repeat(
         np.diff(bounds), axis=1
     )
