@@ -21,7 +21,7 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_is_killed(tmp_path, dat
         home = new_home(tmp_path / "home", settings)
         command = [*VOLSURF, "run", data, "--home", home]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            assert any(line.startswith("surface") for line in process.stderr)
+            assert any(line.startswith("Fitting") for line in process.stderr)
             done = client.run(lambda dask_worker: dask_worker.state.executed_count)
             os.kill(min(client.run(os.getpid).values()), getattr(signal, "SIGKILL", signal.SIGTERM))
             messages = process.stderr.read()

@@ -21,8 +21,8 @@ def start(*arguments, workers=1):
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
-def wait_for(process, asset):
-    assert any(line.startswith(asset) for line in process.stderr)
+def wait_for(process, stage):
+    assert any(line.startswith(stage) for line in process.stderr)
 
 
 def assert_recovers(home, data, finished):
@@ -34,9 +34,9 @@ def assert_recovers(home, data, finished):
 
 
 def test_a_run_killed_again_and_again_ends_with_the_same_tables(empty, data, finished):
-    for asset in ("source_files", "clean_quotes", "cv_summary"):
+    for stage in ("Reading", "Finding forwards", "Testing"):
         with start(data, "--home", empty) as process:
-            wait_for(process, asset)
+            wait_for(process, stage)
             process.kill()
     assert_recovers(empty, data, finished)
 
@@ -44,7 +44,7 @@ def test_a_run_killed_again_and_again_ends_with_the_same_tables(empty, data, fin
 @pytest.mark.slow
 def test_workers_end_with_a_killed_run(empty, data):
     with start(data, "--home", empty, workers=2) as process:
-        wait_for(process, "forwards")
+        wait_for(process, "Finding forwards")
         process.kill()
         process.communicate(timeout=60)  # the pipe closes when the last worker has gone
     assert process.returncode == -signal.SIGKILL
@@ -53,7 +53,7 @@ def test_workers_end_with_a_killed_run(empty, data):
 @pytest.mark.slow
 def test_ctrl_c_stops_quietly_and_publishes_what_is_done(empty, data, finished):
     with start(data, "--home", empty, workers=2) as process:
-        wait_for(process, "surface")
+        wait_for(process, "Fitting")
         os.killpg(process.pid, signal.SIGINT)
         rest = process.stderr.read()
     assert process.returncode == 130

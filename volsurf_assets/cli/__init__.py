@@ -14,7 +14,7 @@ from volsurf_assets.errors import VolsurfError
 
 def main() -> None:
     """A user's mistake, or a fault of the machine, gives one message and a non-zero exit."""
-    # A shell starts background jobs with SIGINT ignored, and Dagster would treat SIGTERM alike.
+    # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     logger = logging.getLogger("volsurf_assets")
     logger.addHandler(MessageHandler())

@@ -1,13 +1,9 @@
 """`volsurf demo`: the whole product on a simulated market."""
 
-import shlex
-import shutil
-import sysconfig
-from pathlib import Path
-
-from volsurf_assets.cli.run import Request, run_request
-from volsurf_assets.cli.terminal import show, show_message, show_table
-from volsurf_assets.client import Warehouse
+from volsurf_assets.cli import summary
+from volsurf_assets.cli.progress import RunProgress
+from volsurf_assets.cli.run import Request, run, show_data, show_problems, workers_for
+from volsurf_assets.cli.terminal import results, show, show_message
 from volsurf_assets.datasets import REPORT_ASSET
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home, write_text
@@ -17,11 +13,6 @@ from volsurf_core.simulation import SimulatedMarket
 MARKET = SimulatedMarket(n_dates=12, n_stocks=6, n_trades=45)
 
 _FOLDER = "simulated"
-_RANKING = """
-    select asset_class, method, printf('%.5f', rmse), printf('%.5f', mae),
-        printf('%.1f%%', 100 * inside_spread)
-    from ranking where protocol = 'kfold' and asset_class != 'all' order by asset_class, rank
-"""
 
 
 def run_demo(home: Home, workers: int | None) -> None:
@@ -29,30 +20,20 @@ def run_demo(home: Home, workers: int | None) -> None:
         if any(not name.startswith(f"inbox/{_FOLDER}/") for name in manifest.sources()):
             raise VolsurfError(f"{home.root} holds your own data; give the demo another --home")
     show_message(f"Simulating an index and {MARKET.n_stocks} stocks on {MARKET.n_dates} dates.")
-    show_message("The first run also compiles the numerical code, which takes about a minute.")
-    _write_files(home)
-    if run_request(home, Request(select=[REPORT_ASSET], workers=workers)):
+    request, progress = Request(select=[REPORT_ASSET], workers=workers), RunProgress()
+    with progress.shown(), workers_for(home, request, progress) as executor:
+        executor.warm_up()
+        _write_files(home)
+        result = run(home, request, progress, executor)
+    show_data(home, result)
+    summary.show_ranking(home, results)
+    show_problems(result)
+    if result.failed:
         raise VolsurfError(f"the demo's files in {home.inbox} could not be read")
-    warehouse = Warehouse(home.root)
-    show("\nErrors of implied volatility on held-out quotes, best first:\n")
-    with warehouse.connect() as connection:
-        names = ["asset class", "method", "RMSE", "MAE", "inside the spread"]
-        show_table(names, connection.execute(_RANKING).fetchall())
-    # Under `make demo`, the environment is not activated and the command is not on the path.
-    script = Path(sysconfig.get_path("scripts")) / "volsurf"
-    program = "volsurf" if shutil.which("volsurf") else _typed(script)
-    option = f"--home {_typed(home.root)}"
-    show("\nTry next:\n")
-    show(f"  {program} ui {option}")
-    show(f'  {program} sql "from term_moments where days = 30 limit 10" {option}')
-    show(f"  {program} run YOUR_QUOTES.csv")
+    show()
+    summary.show_next(home, ["ui", 'sql "from term_moments where days = 30 limit 10"'], results)
+    show(f"  {summary.program()} run YOUR_QUOTES.csv")
     show(f"\nThe report, for any browser: {home.report}")
-
-
-def _typed(path: Path) -> str:
-    """A path as one would type it in a shell here."""
-    path, here = path.absolute(), Path.cwd()
-    return shlex.quote(str(path.relative_to(here) if path.is_relative_to(here) else path))
 
 
 def _write_files(home: Home) -> None:

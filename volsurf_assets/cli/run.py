@@ -1,16 +1,17 @@
 """`volsurf run` and `volsurf ingest`."""
 
-import gc
 import logging
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from rich import progress as bars
-
+from volsurf_assets.cli import summary
+from volsurf_assets.cli.progress import RunProgress
 from volsurf_assets.cli.status import left_behind, problems
-from volsurf_assets.cli.terminal import messages, show_message
+from volsurf_assets.cli.terminal import show_message
+from volsurf_assets.client import Warehouse, parse_date
 from volsurf_assets.datasets import (
     DATASETS,
     REPORT_ASSET,
@@ -20,18 +21,18 @@ from volsurf_assets.datasets import (
 )
 from volsurf_assets.engine.dataset import Dataset
 from volsurf_assets.engine.executor import Executor
-from volsurf_assets.engine.session import Progress, Session, open_session
+from volsurf_assets.engine.session import Session, open_session
 from volsurf_assets.engine.sources import source_name
+from volsurf_assets.engine.update import ingest_files, update
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
-from volsurf_assets.ingest import find_files
+from volsurf_assets.ingest import Hints, find_files
 from volsurf_assets.settings import Settings, load_settings
-from volsurf_assets.warehouse.manifest import Source
-from volsurf_assets.wording import counted
+from volsurf_assets.warehouse.catalogue.fits import TERM_MOMENTS
+from volsurf_assets.warehouse.manifest import Manifest, Source
+from volsurf_assets.wording import counted, duration
 
 log = logging.getLogger(__name__)
-
-_NOTES_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -46,75 +47,124 @@ class Request:
     force: bool = False
 
 
-class Bars(Progress):
-    """A bar for the asset at work; without a terminal, a line when it starts."""
+@dataclass(frozen=True)
+class RunResult:
+    """What a run did."""
 
-    def __init__(self) -> None:
-        self.n_computed = 0
-        self.display = bars.Progress(
-            bars.TextColumn("{task.description:<28}", markup=False),
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-            bars.TimeRemainingColumn(elapsed_when_finished=True),
-            console=messages,
-            disable=not messages.is_terminal,
-        )
-
-    def start(self, name: str, total: int) -> None:
-        self._task = self.display.add_task(name, total=total)
-        if not messages.is_terminal:
-            show_message(f"{name}: {total:,} to do")
-
-    def advance(self) -> None:
-        self.n_computed += 1
-        self.display.advance(self._task)
+    read: list[Source]
+    failed: list[Source]
+    dates: list[str]
+    computed: set[str]
+    """The names of the datasets that have new results."""
+    warnings: list[str]
 
 
 def run_request(home: Home, request: Request) -> int:
-    """Ingest and compute through Dagster. Gives the exit status."""
-    started = time.monotonic()
+    """Ingest and compute, and say what came of it. Gives the exit status."""
+    started, progress = time.monotonic(), RunProgress()
+    with progress.shown(), workers_for(home, request, progress) as executor:
+        result = run(home, request, progress, executor)
+    show_data(home, result)
+    if "cv_summary" in result.computed:
+        summary.show_ranking(home)
+    show_problems(result)
+    seconds = duration(time.monotonic() - started)
+    if result.computed or result.read:
+        show_message(f"\nFinished in {seconds}. The results are in the home, {home.root}")
+    elif result.dates:
+        show_message(f"Nothing to compute: {home.root} is up to date.")
+    elif not result.failed:
+        show_message(f"There is no data yet: name a file, or drop one in {home.inbox}")
+    if REPORT_ASSET in request.select:
+        show_message(f"The report, for any browser: {home.report}")
+    if result.dates:
+        summary.show_next(home, _next_commands(home))
+    return 1 if result.failed else 0
+
+
+def workers_for(home: Home, request: Request, progress: RunProgress) -> Executor:
+    """The workers that the request or the settings ask for. They start when first needed."""
+    execution = load_settings(home).execution
+    address = None if request.workers else execution.dask_address
+    return Executor(request.workers or execution.workers, address, compiles=progress.compiles)
+
+
+def run(home: Home, request: Request, progress: RunProgress, executor: Executor) -> RunResult:
+    """Read the new files, and compute what is missing or stale."""
     settings = load_settings(home)
     datasets, methods = _selection(request, settings)
     settings = settings.with_methods(methods)
-    files = _files(request.paths)
+    files, hints = _files(request.paths), _hints(request.hints)
     if request.first and request.last and request.first > request.last:
         raise VolsurfError(f"--from {request.first} is after --to {request.last}")
-    execution, progress = settings.execution, Bars()
-    address = None if request.workers else execution.dask_address
-    with (
-        open_session(home, settings, progress, force=request.force) as session,
-        Executor(request.workers or execution.workers, address) as executor,
-    ):
-        executor.warm_up()
-        from volsurf_assets.defs.local.instance import open_instance
-        from volsurf_assets.defs.local.runner import Runner
-
-        gc.freeze()  # spares each later collection the objects that the imports made
+    progress.expect(REPORT_ASSET, int(REPORT_ASSET in request.select))
+    with open_session(home, settings, progress, force=request.force) as session:
         before = session.manifest.sources()
-        with progress.display, open_instance(home) as instance:
-            runner = Runner(session, executor, instance)
-            runner.ingest(
-                {"paths": [str(path.absolute()) for path in request.paths], **request.hints}
-            )
-            n_failed = _report_files(session, before, [*files, *find_files([home.inbox])])
-            progress.n_computed = 0
-            dates = _dates(session, request)
-            runner.update(datasets, dates)
-            if REPORT_ASSET in request.select:
-                runner.report()
-        for problem in problems(session.manifest, datasets, settings.methods):
-            log.warning(problem)
-        for message in left_behind(session.stored_results(), settings):
-            log.warning(message)
-    if not (dates or before or files or n_failed):
-        show_message(f"There is no data yet: name a file, or drop one in {home.inbox}")
-    done = (
-        f"Computed {counted(n, 'result')}" if (n := progress.n_computed) else "Nothing to compute"
+        ingest_files(session, executor, [path.absolute() for path in request.paths], hints)
+        after = session.manifest.sources()
+        names = dict.fromkeys(source_name(home, p) for p in [*files, *find_files([home.inbox])])
+        offered = [after[name] for name in names if name in after]
+        dates = _dates(session, request)
+        computed = update(session, executor, datasets, dates)
+        warnings = [
+            *problems(session.manifest, datasets, settings.methods),
+            *left_behind(session.stored_results(), settings),
+        ]
+    if REPORT_ASSET in request.select:
+        _write_report(home, progress)
+    return RunResult(
+        read=[s for s in offered if s.status == "ok" and s != before.get(s.source)],
+        failed=[source for source in offered if source.status == "failed"],
+        dates=dates,
+        computed=computed,
+        warnings=warnings,
     )
-    show_message(
-        f"{done} for {counted(len(dates), 'date')}, in {time.monotonic() - started:.1f} s."
-    )
-    return 1 if n_failed else 0
+
+
+def show_data(home: Home, result: RunResult) -> None:
+    """Say what was read, and what was rejected and why."""
+    summary.show_files(result.read)
+    if "clean_quotes" in result.computed:
+        with Manifest(home) as manifest:
+            summary.show_cleaning(manifest, result.dates)
+
+
+def show_problems(result: RunResult) -> None:
+    """The warnings, and last the files that could not be read."""
+    warnings = list(result.warnings)
+    if n_unreadable := sum(source.n_unreadable for source in result.read):
+        rows = counted(n_unreadable, "row")
+        warnings.insert(0, f"{rows} could not be read; see the table unreadable_rows")
+    if (warnings or result.failed) and (result.computed or result.read):
+        show_message("")
+    for warning in warnings:
+        log.warning(warning)
+    for source in result.failed:
+        show_message(f"error: {source.message}", "red")
+
+
+def _next_commands(home: Home) -> list[str]:
+    with Manifest(home) as manifest:
+        if not manifest.row_count(SURFACE_DATASET.writes[0].name):
+            return ["status"] if manifest.methods() else ["status", "run"]
+        table = TERM_MOMENTS if manifest.row_count(TERM_MOMENTS.name) else SURFACE_DATASET.writes[1]
+    return ["report", f'sql "from {table.name} limit 10"', "ui"]
+
+
+def _write_report(home: Home, progress: RunProgress) -> None:
+    progress.start(REPORT_ASSET, 1)
+    from volsurf_assets.report import write_report  # plotly is slow to import
+
+    write_report(Warehouse(home.root), home.report)
+    progress.advance(REPORT_ASSET)
+
+
+def _hints(given: Mapping[str, Any]) -> Hints:
+    date = parse_date(given["date"]) if "date" in given else None
+    try:
+        return Hints(**{**given, "date": date})
+    except ValueError as error:
+        raise VolsurfError(str(error)) from None
 
 
 def _selection(request: Request, settings: Settings) -> tuple[list[Dataset], Sequence[str]]:
@@ -154,30 +204,3 @@ def _dates(session: Session, request: Request) -> list[str]:
             f"no date in that range has data, which runs {loaded[0]} to {loaded[-1]}"
         )
     return dates
-
-
-def _report_files(session: Session, before: Mapping[str, Source], files: Sequence[Path]) -> int:
-    """Say what was assumed in new files, and what could not be read. Gives the failures' count."""
-    after = session.manifest.sources()
-    names = dict.fromkeys(source_name(session.home, path) for path in files)
-    offered = [after[name] for name in names if name in after]
-    new = [s for s in offered if s.status == "ok" and s != before.get(s.source)]
-    if new:
-        show_message(
-            f"Read {counted(sum(s.n_rows for s in new), 'row')} from {counted(len(new), 'file')}."
-        )
-    notes = [source.message for source in new if source.message]
-    for note in notes[:_NOTES_SHOWN]:
-        show_message(note)
-    if len(notes) > _NOTES_SHOWN:
-        show_message(
-            f"The table source_files has such notes on {len(notes) - _NOTES_SHOWN:,} more files."
-        )
-    if n_unreadable := sum(source.n_unreadable for source in new):
-        log.warning(
-            f"{counted(n_unreadable, 'row')} could not be read; see the table unreadable_rows"
-        )
-    failed = [source for source in offered if source.status == "failed"]
-    for source in failed:
-        show_message(f"error: {source.message}", "red")
-    return len(failed)

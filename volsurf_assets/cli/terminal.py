@@ -2,6 +2,7 @@
 
 import logging
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,7 +18,18 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def show_message(message: str, style: str = "") -> None:
-    messages.print(printable(message), style=style, soft_wrap=True)
+    """A terminal gets lines that break between words, and a log gets one line."""
+    text = printable(message)
+    if messages.is_terminal:
+        text = "\n".join(_wrapped(line, messages.width) for line in text.split("\n"))
+    messages.print(text, style=style, soft_wrap=True)
+
+
+def _wrapped(line: str, width: int) -> str:
+    """A path stays in one piece, so that it can be copied."""
+    return textwrap.fill(
+        line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
 
 
 def show(text: str = "", style: str = "") -> None:
@@ -29,7 +41,13 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def show_table(names: Sequence[str], rows: Iterable[Sequence[Any]], *, wrap: bool = False) -> None:
+def show_table(
+    names: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    wrap: bool = False,
+    console: Console = results,
+) -> None:
     """Rows under their column names. Unless `wrap`, no value is cut or folded to fit."""
     rows = list(rows)
     columns = [
@@ -39,7 +57,7 @@ def show_table(names: Sequence[str], rows: Iterable[Sequence[Any]], *, wrap: boo
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
-    (results if wrap else Console(width=_ENDLESS)).print(table)
+    (console if wrap else Console(width=_ENDLESS, stderr=console.stderr)).print(table)
 
 
 def _is_numeric(rows: Sequence[Sequence[Any]], position: int) -> bool:

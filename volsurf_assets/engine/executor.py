@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
+from volsurf_assets.engine.compiling import CompileCounter
 from volsurf_assets.errors import VolsurfError
 
 Item = TypeVar("Item")
@@ -25,7 +26,15 @@ _QUEUED_PER_WORKER = 16
 class Executor:
     """Spreads tasks over `workers` processes (0 for one a core), or over a Dask cluster."""
 
-    def __init__(self, workers: int = 0, dask_address: str | None = None) -> None:
+    def __init__(
+        self,
+        workers: int = 0,
+        dask_address: str | None = None,
+        *,
+        compiles: CompileCounter | None = None,
+    ) -> None:
+        self._is_chosen = bool(workers or dask_address)
+        self._compiles = compiles
         self._workers = workers or available_cores()
         self._dask_address = dask_address
         self._stack = ExitStack()
@@ -41,6 +50,12 @@ class Executor:
         if self._dask_address:
             return max(1, sum(self._client.nthreads().values()))
         return self._workers
+
+    def suited(self, *, is_small: bool) -> "Executor":
+        """This one; or for small work just this process, unless workers were asked for or run."""
+        if is_small and not (self._is_chosen or "_pool" in vars(self)):
+            return Executor(workers=1)
+        return self
 
     def warm_up(self) -> None:
         """Start two local workers now, so that they are ready when this process has work."""
@@ -75,7 +90,8 @@ class Executor:
             return self._client.get_executor(pure=False)
         context = multiprocessing.get_context("spawn")
         lifeline, held = context.Pipe(duplex=False)
-        pool = futures.ProcessPoolExecutor(self._workers, context, _start_worker, (lifeline,))
+        arguments = (lifeline, self._compiles)
+        pool = futures.ProcessPoolExecutor(self._workers, context, _start_worker, arguments)
         self._stack.callback(pool.shutdown)
         self._stack.callback(held.close)
         return pool
@@ -104,7 +120,7 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Any, compiles: CompileCounter | None) -> None:
     """Leave Ctrl-C to the parent, and exit as soon as it closes the lifeline or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -115,6 +131,8 @@ def _start_worker(lifeline: Any) -> None:
             os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    if compiles:
+        compiles.listen()
     importlib.import_module("volsurf_assets.datasets")
     _thread_pools()
     gc.freeze()  # spares each later collection the objects that the imports made

@@ -2,31 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
 
 import duckdb
 
+from volsurf_assets.engine.batches import in_batches
 from volsurf_assets.engine.dataset import Dataset
 from volsurf_assets.engine.executor import Executor
 from volsurf_assets.engine.inputs import StoredResults
 from volsurf_assets.engine.plan import plan
+from volsurf_assets.engine.progress import Progress
 from volsurf_assets.engine.task import Outcome, Task, execute, merge
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.settings import Settings
 from volsurf_assets.warehouse.manifest import ALL_DATES, Manifest, Result
 from volsurf_assets.warehouse.vacuum import publish_and_tidy
-
-
-class Progress:
-    """Progress callbacks; the base class does nothing."""
-
-    def start(self, name: str, total: int) -> None:
-        """`total` results of this dataset are about to be computed."""
-
-    def advance(self) -> None:
-        """Count one finished result."""
 
 
 @dataclass(frozen=True)
@@ -44,23 +35,35 @@ class Session:
         self, dataset: Dataset, methods: Sequence[str], dates: Sequence[str], executor: Executor
     ) -> set[str]:
         """Compute what is missing or stale, store each result as it comes, and give its dates."""
-        tasks = self._tasks(dataset, methods, dates)
+        return self.refresh_together([dataset], methods, dates, executor).get(dataset.name, set())
+
+    def refresh_together(
+        self,
+        datasets: Sequence[Dataset],
+        methods: Sequence[str],
+        dates: Sequence[str],
+        executor: Executor,
+    ) -> dict[str, set[str]]:
+        """The same for datasets that do not read each other. Gives the dates by dataset."""
+        tasks: list[Task] = []
+        computed = {}
+        for dataset in datasets:
+            if found := self._tasks(dataset, methods, dates):
+                tasks += found
+                computed[dataset.name] = {task.date for task in found}
+            self.progress.start(dataset.name, len(found))
         if not tasks:
-            return set()
-        self.progress.start(
-            f"{dataset.name} {methods[0]}"
-            if dataset.by_method and len(methods) == 1
-            else dataset.name,
-            len(tasks),
-        )
-        n_shards = -(-executor.n_workers // len(tasks)) if dataset.by_symbol else 1
-        shards = [replace(t, shard=i, n_shards=n_shards) for t in tasks for i in range(n_shards)]
-        outcomes = executor.map(execute, shards)
-        for task in tasks:
-            parts = list(islice(outcomes, n_shards))
-            self._record(task, parts[0] if n_shards == 1 else merge(task, parts))
-            self.progress.advance()
-        return {task.date for task in tasks}
+            return {}
+        batches = in_batches(tasks, executor.n_workers)
+        shards: dict[str, list[Outcome]] = {}
+        for batch, outcomes in zip(batches, executor.map(execute, batches), strict=True):
+            with self.manifest.transaction():
+                for task, outcome in zip(batch, outcomes, strict=True):
+                    key = f"{task.dataset.name} {task.method} {task.date}"
+                    shards.setdefault(key, []).append(outcome)
+                    if task.shard == task.n_shards - 1:
+                        self._record(task, merge(task, shards.pop(key)))
+        return computed
 
     def _tasks(self, dataset: Dataset, methods: Sequence[str], dates: Sequence[str]) -> list[Task]:
         first = min(dates, default=ALL_DATES) if dataset.daily else ALL_DATES
@@ -79,12 +82,12 @@ class Session:
         return tasks
 
     def _record(self, task: Task, outcome: Outcome) -> None:
-        with self.manifest.transaction():
-            metrics = outcome.metrics  # kept with the dataset's first table
-            for table, file in zip(task.dataset.writes, outcome.files, strict=True):
-                result = Result(*file, task.fingerprint)
-                self.manifest.record(table.name, task.method, task.date, result, metrics)
-                metrics = {}
+        metrics = outcome.metrics  # kept with the dataset's first table
+        for table, file in zip(task.dataset.writes, outcome.files, strict=True):
+            result = Result(*file, task.fingerprint)
+            self.manifest.record(table.name, task.method, task.date, result, metrics)
+            metrics = {}
+        self.progress.advance(task.dataset.name)
 
 
 @contextmanager

@@ -3,12 +3,13 @@
 A task names files and returns names of files, so no DataFrame crosses between processes.
 """
 
+import copy
 import datetime as dt
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import duckdb
@@ -48,11 +49,17 @@ class Outcome:
     metrics: dict[str, float]
 
 
-def execute(task: Task) -> Outcome:
+def execute(batch: Sequence[Task]) -> list[Outcome]:
+    """Run tasks of one date and shard. An input that several of them take is read once."""
+    decoded: dict[Hashable, Any] = {}
+    return [_execute(task, decoded) for task in batch]
+
+
+def _execute(task: Task, decoded: dict[Hashable, Any]) -> Outcome:
     """Read the inputs, call the dataset's function, and write its tables."""
     dataset = task.dataset
     with ExitStack() as stack:
-        inputs = _frames(task) if dataset.daily else _relations(task, stack)
+        inputs = _frames(task, decoded) if dataset.daily else _relations(task, stack)
         returned = dataset.compute(**inputs, **task.settings)
     frames = returned if len(dataset.writes) > 1 else (returned,)
     constants: dict[str, Any] = {"method": task.method}
@@ -64,6 +71,8 @@ def execute(task: Task) -> Outcome:
 
 def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
     """The outcome, to the byte, that the task would have had in one piece."""
+    if task.n_shards == 1:
+        return shards[0]
     tables = []
     for table, files in zip(
         task.dataset.writes, zip(*(s.files for s in shards), strict=True), strict=True
@@ -72,14 +81,18 @@ def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
         tables.append(parquet.read(task.home, table, paths))
         for path in paths:
             (task.home.store / path).unlink()
-    return _store(task, tables)
+    return _store(replace(task, shard=0, n_shards=1), tables)
 
 
-def _frames(task: Task) -> dict[str, Any]:
-    return {
-        source.parameter: source.decode(_read(task, source, where))
-        for source, where in zip(task.dataset.reads, task.slices, strict=True)
-    }
+def _frames(task: Task, decoded: dict[Hashable, Any]) -> dict[str, Any]:
+    inputs = {}
+    for source, where in zip(task.dataset.reads, task.slices, strict=True):
+        key = (replace(source, name=""), where.paths, where.digest)
+        if key not in decoded:
+            decoded[key] = source.decode(_read(task, source, where))
+        # pandas copies on write, so no task sees what another does to its frame.
+        inputs[source.parameter] = copy.copy(decoded[key])
+    return inputs
 
 
 def _read(task: Task, source: Input, where: Slice) -> pa.Table:

@@ -1,0 +1,157 @@
+"""A run's progress: a few stages in plain words, the share that is done, and the time left."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from volsurf_assets.cli.terminal import messages, show_message
+from volsurf_assets.datasets import DATASETS, REPORT_ASSET, SOURCE_ASSET
+from volsurf_assets.engine.compiling import CompileCounter
+from volsurf_assets.engine.progress import Progress
+from volsurf_assets.wording import duration
+
+_READING = "Reading files"
+_STAGES = {
+    "ingested": _READING,
+    "market": "Finding forwards and cleaning quotes",
+    "surfaces": "Fitting surfaces",
+    "implied": "Computing moments and grids",
+    "validation": "Testing each method on held-out quotes",
+    "studies": "Running the studies",
+}
+_STAGE_OF = {
+    SOURCE_ASSET: _READING,
+    **{dataset.name: _STAGES.get(dataset.stage, dataset.stage) for dataset in DATASETS},
+    REPORT_ASSET: "Writing the report",
+}
+_COSTS = {
+    "forwards": 8,
+    "clean_quotes": 8,
+    "surface": 8,
+    "moments": 3,
+    "surface_grid": 6,
+    "cross_validation": 25,
+    "pricing_errors": 2,
+    "cv_summary": 10,
+    REPORT_ASSET: 200,
+}
+"""The rough time of one result, where that of most datasets is 1. Only the estimate uses it."""
+
+_COMPILING = "Compiling numerical code, which only a first run has to do."
+_TICK_SECONDS = 0.2
+_SECONDS_BEFORE_ESTIMATE = 2.0
+
+
+class RunProgress(Progress):
+    """On a terminal, a display that is redrawn. In a log, a line for each stage as it starts."""
+
+    def __init__(self) -> None:
+        self.compiles = CompileCounter()
+        self._totals: dict[str, int] = {}
+        self._done: Counter[str] = Counter()
+        self._started: dict[str, float] = {}
+        """When each stage began, in their order."""
+        self._working_seconds = 0.0
+        """The time spent on what was expected, less that spent on compiling."""
+        self._is_planned = self._has_compiled = False
+        self._spinner = Spinner("dots", style="cyan")
+        self._lock = threading.Lock()
+
+    def expect(self, name: str, total: int) -> None:
+        with self._lock:
+            self._totals[name] = total
+            self._is_planned = self._is_planned or name != REPORT_ASSET
+
+    def start(self, name: str, total: int) -> None:
+        stage = _STAGE_OF[name]
+        with self._lock:
+            self._totals[name] = total
+            if not total or stage in self._started:
+                return
+            self._started[stage] = time.monotonic()
+        if not messages.is_interactive:
+            show_message(f"{stage}...")
+
+    def advance(self, name: str = SOURCE_ASSET) -> None:
+        with self._lock:
+            self._done[name] += 1
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        """Show the progress of the block, and take the display away when it ends."""
+        with ExitStack() as stack:
+            stack.enter_context(self.compiles.listening())
+            live = Live(console=messages, auto_refresh=False, transient=True, redirect_stdout=False)
+            if messages.is_interactive:
+                stack.enter_context(live)
+            stop = threading.Event()
+            ticker = threading.Thread(target=self._tick, args=(live, stop), daemon=True)
+            ticker.start()
+            stack.callback(ticker.join)
+            stack.callback(stop.set)
+            yield
+
+    def share_done(self) -> float:
+        """From 0 to 1: of the files while they are read, and then of all that follows."""
+        costs = {name: _COSTS.get(name, 1) for name in self._totals}
+        if self._is_planned:
+            costs.pop(SOURCE_ASSET, None)
+        elif SOURCE_ASSET in costs:
+            costs = {SOURCE_ASSET: 1}
+        total = sum(cost * self._totals[name] for name, cost in costs.items())
+        return sum(cost * self._done[name] for name, cost in costs.items()) / total if total else 0
+
+    def _tick(self, live: Live, stop: threading.Event) -> None:
+        last = time.monotonic()
+        while not stop.wait(_TICK_SECONDS):
+            now = time.monotonic()
+            if self.compiles.is_compiling:
+                if not (self._has_compiled or messages.is_interactive):
+                    show_message(_COMPILING)
+                self._has_compiled = True
+            elif self._is_planned:
+                self._working_seconds += now - last
+            last = now
+            if messages.is_interactive:
+                with self._lock:
+                    display = self._display(now)
+                live.update(display, refresh=True)
+
+    def _display(self, now: float) -> RenderableType:
+        stages = Table.grid(padding=(0, 1))
+        starts = list(self._started.values())
+        for (stage, start), end in zip(self._started.items(), [*starts[1:], None], strict=False):
+            mark = self._spinner if end is None else Text("✓", "green")
+            stages.add_row(mark, stage, Text(duration((end or now) - start), "dim"))
+        expected = {_STAGE_OF[name] for name, total in self._totals.items() if total}
+        for stage in dict.fromkeys(_STAGE_OF.values()):
+            if stage in expected and stage not in self._started:
+                stages.add_row(" ", Text(stage, "dim"))
+        lines: list[RenderableType] = [stages]
+        if self._started:
+            bar = Table.grid(padding=(0, 1))
+            bar.add_row(ProgressBar(1, self.share_done(), width=40), self._outlook(now))
+            lines.append(bar)
+        if self.compiles.is_compiling:
+            lines.append(Text(_COMPILING, "yellow"))
+        return Group(*lines)
+
+    def _outlook(self, now: float) -> str:
+        share = self.share_done()
+        if self._is_planned or SOURCE_ASSET not in self._totals:
+            done, seconds = f"{min(share, 0.99):.0%}", self._working_seconds
+        else:
+            done = f"{self._done[SOURCE_ASSET]:,} of {self._totals[SOURCE_ASSET]:,} files"
+            seconds = now - self._started[_READING]
+        if not share or seconds < _SECONDS_BEFORE_ESTIMATE or self.compiles.is_compiling:
+            return done
+        return f"{done}, about {duration(max(1, seconds * (1 - share) / share))} left"
