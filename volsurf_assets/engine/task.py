@@ -128,7 +128,7 @@ def _store(task: Task, tables: list[pa.Table]) -> Outcome:
     if dataset.by_symbol:
         tables = [_by_symbol(rows) for rows in tables]
     files = tuple(
-        parquet.write(task.home, rows, task.date, _label(task, table))
+        parquet.write(task.home, rows, task.date, _label(task, table), table)
         for table, rows in zip(dataset.writes, tables, strict=True)
     )
     if dataset.metrics is None or task.n_shards > 1:

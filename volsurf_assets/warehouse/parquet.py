@@ -6,12 +6,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from volsurf_assets.home import Home, replacing
+from volsurf_assets.warehouse.encoding import (
+    computed_columns,
+    rounded,
+    rounded_columns,
+    writer_options,
+)
 from volsurf_assets.warehouse.file_names import new_path, schema_tag, schema_tag_of
 from volsurf_assets.warehouse.manifest import StoredFile
 from volsurf_assets.warehouse.table import Table
@@ -27,10 +34,6 @@ _ARROW_TYPES = {
     "DOUBLE[]": pa.list_(pa.float64()),
 }
 _ROW_GROUP_SIZE = 122_880  # DuckDB's own
-_REPEATING = {
-    *("tau", "spot", "forward", "discount", "strike"),
-    *("bid", "ask", "mid", "price", "volume", "open_interest"),
-}
 
 
 @cache
@@ -46,37 +49,42 @@ def conform(table: Table, frame: pd.DataFrame, constants: Mapping[str, Any]) -> 
     columns = [
         pa.repeat(pa.scalar(constants[field.name], field.type), len(frame))
         if field.name in constants
-        else _column(frame[field.name], field.type)
+        else _column(frame[field.name], field.type, field.name in rounded_columns(table))
         for field in schema
     ]
     return pa.Table.from_arrays(columns, schema=schema)
 
 
-def _column(values: pd.Series, arrow_type: pa.DataType) -> pa.Array:
+def _column(values: pd.Series, arrow_type: pa.DataType, is_rounded: bool) -> pa.Array:
     if pa.types.is_list(arrow_type):
         return pa.array(list(values), arrow_type)  # not from pandas: NaN in an array stays NaN
+    if pa.types.is_floating(arrow_type):
+        numbers = values.to_numpy(np.float64, na_value=np.nan)
+        is_null = ~np.isfinite(numbers)
+        numbers = rounded(numbers) if is_rounded else numbers
+        return pa.array(numbers, mask=is_null if is_null.any() else None)
     array = pa.array(values, from_pandas=True)
     if array.null_count == len(array):
         return pa.nulls(len(array), arrow_type)
-    array = array.cast(arrow_type)
-    if pa.types.is_floating(arrow_type) and pc.any(pc.is_inf(array)).as_py():
-        return pc.if_else(pc.is_inf(array), None, array)
-    return array
+    return array if array.type == arrow_type else array.cast(arrow_type)
 
 
-def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
-    """Store rows under a name never used before. No rows need no file."""
+def write(
+    home: Home, rows: pa.Table, date: str, label: str, table: Table | None = None
+) -> StoredFile:
+    """Store rows under a name never used before. No rows need no file.
+
+    Without their `table`, they are encoded as suits what is read from users' files.
+    """
     if not rows.num_rows:
         return StoredFile(None, "", 0)
     buffer = pa.BufferOutputStream()
-    repeats = {field.name: not _is_computed(field) for field in rows.schema}
     # A column that is declared to have no NULL is quicker to write and to read.
     fields = [field.with_nullable(rows[field.name].null_count > 0) for field in rows.schema]
     pq.write_table(
         pa.Table.from_arrays(rows.combine_chunks().columns, schema=pa.schema(fields)),
         buffer,
-        compression={name: "zstd" if each else "none" for name, each in repeats.items()},
-        use_dictionary=[name for name, each in repeats.items() if each],
+        **writer_options(rows.schema, computed_columns(table) if table else frozenset()),
         write_statistics=["date", "symbol", "method"],
         row_group_size=_ROW_GROUP_SIZE,
         store_schema=False,
@@ -87,11 +95,6 @@ def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
     with replacing(home.store / path) as temporary:
         temporary.write_bytes(content)
     return StoredFile(path, hashlib.sha256(content).hexdigest()[:32], rows.num_rows)
-
-
-def _is_computed(field: pa.Field) -> bool:
-    """Such numbers seldom repeat, so a dictionary and compression would only cost time."""
-    return pa.types.is_floating(field.type) and field.name not in _REPEATING
 
 
 def read(
