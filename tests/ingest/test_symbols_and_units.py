@@ -42,8 +42,8 @@ def test_a_name_that_is_no_ticker_needs_the_option(load, name):
 
 
 def test_numbered_securities_are_not_merged_under_one_symbol(load):
-    with pytest.raises(UnreadableFile, match="several securities"):
-        load("secid,date,close\n1,20260304,5\n2,20260304,50", symbol="XYZ")
+    found = load("secid,date,close\n1,20260304,5\n108105,20260304,50", symbol="XYZ")
+    assert found.columns("symbol", "secid") == [("SECID_1", 1), ("SPX", 108105)]
 
 
 def test_a_missing_spot_is_null_unless_it_is_given(load):

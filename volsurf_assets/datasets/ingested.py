@@ -22,31 +22,34 @@ from volsurf_assets.warehouse.catalogue.reference import (
     SECURITIES,
 )
 from volsurf_core.market.contracts import CONTRACT, complete_contracts
-from volsurf_core.market.securities import named_as_options, told_apart
+from volsurf_core.market.securities import named_as_options, respelt, told_apart
 from volsurf_core.market.symbols import SymbolSettings
 
 _NAMES = replace(Ingested.kind("securities"), name="names")
 
 
-@dataset(reads=[Ingested.kind("quotes")], writes=RAW_QUOTES, needs="a file of quotes")
+@dataset(reads=[Ingested.kind("quotes")], writes=RAW_QUOTES, version=2, needs="a file of quotes")
 def raw_quotes(ingested: DataFrame, symbols: Mapping[str, SymbolSettings]) -> DataFrame:
     """Every quote of the date, from all files, with exercise style and settlement filled in."""
     # The sort is stable, so among the quotes of one contract the file ingested later stays later.
-    return complete_contracts(told_apart(ingested), symbols).sort_values(
+    return complete_contracts(told_apart(respelt(ingested)), symbols).sort_values(
         list(CONTRACT), kind="stable"
     )
 
 
-@dataset(reads=[Ingested.kind("trades")], writes=RAW_TRADES, needs="a file of trades")
+@dataset(reads=[Ingested.kind("trades")], writes=RAW_TRADES, version=2, needs="a file of trades")
 def raw_trades(ingested: DataFrame) -> DataFrame:
     """Every trade of the date. Where files overlap, a trade counts once."""
     trade = [*CONTRACT, "trade_time", "price", "size"]
+    ingested = respelt(ingested)
     repeat = ingested.groupby([*trade, "source_file"], dropna=False).cumcount()
     distinct = ingested.assign(repeat=repeat).drop_duplicates([*trade, "repeat"], keep="last")
     return distinct.sort_values(["symbol", "trade_time", *trade], kind="stable")
 
 
-@dataset(reads=[Ingested.kind("closes"), _NAMES], writes=CLOSES, needs="a file of closes")
+@dataset(
+    reads=[Ingested.kind("closes"), _NAMES], writes=CLOSES, version=2, needs="a file of closes"
+)
 def closes(ingested: Relation, names: Relation) -> DataFrame:
     """The underlyings' closes. Of two for one symbol and date, the later file's counts."""
     return _latest(_named(ingested, names), ["date", "symbol"])
@@ -58,10 +61,10 @@ def yield_curves(ingested: Relation) -> DataFrame:
     return _latest(ingested.df(), ["date", "currency", "tau"])
 
 
-@dataset(reads=[Ingested.kind("sectors")], writes=SECTORS, needs="a file of sectors")
+@dataset(reads=[Ingested.kind("sectors")], writes=SECTORS, version=2, needs="a file of sectors")
 def sectors(ingested: Relation) -> DataFrame:
     """Each stock's sector. Of two, the later file's counts."""
-    return _latest(ingested.df(), ["symbol"])
+    return _latest(respelt(ingested.df()), ["symbol"])
 
 
 @dataset(reads=[Ingested.kind("dividends"), _NAMES], writes=DIVIDENDS, needs="a file of dividends")
@@ -103,7 +106,7 @@ def securities(ingested: Relation) -> DataFrame:
 
 def _named(ingested: Relation, names: Relation, day: str = "date") -> DataFrame:
     options = names.filter("has_options").select("date, symbol, secid").df()
-    return named_as_options(ingested.df(), options, day)
+    return named_as_options(respelt(ingested.df()), options, day)
 
 
 def _latest(rows: DataFrame, key: list[str]) -> DataFrame:

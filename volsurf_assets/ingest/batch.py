@@ -17,6 +17,7 @@ _OPTION = {
     "option_type": _TEXT,
     "root": _TEXT,
     "exercise": _TEXT,
+    "market": _TEXT,
 }
 _SECID = {"secid": pa.int64()}
 
@@ -24,7 +25,7 @@ SCHEMAS: Mapping[str, pa.Schema] = {
     "quotes": pa.schema(
         _OPTION
         | dict.fromkeys(("bid", "ask", "price", "volume", "open_interest", "spot"), _NUMBER)
-        | {"quote_time": _TIME}
+        | {"quote_time": _TIME, "currency": _TEXT, "asset_class": _TEXT, "vendor_iv": _NUMBER}
         | _SECID
     ),
     "trades": pa.schema(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from volsurf_assets.ingest.fields import ALIASES, Kind
+from volsurf_core.market.markets import check_market
 
 if TYPE_CHECKING:
     from volsurf_core.market.symbols import SymbolSettings
@@ -31,8 +32,11 @@ class Hints:
     """Whether 01/02/2026 is day first or month first."""
     rate_unit: RateUnit | None = None
     """Whether five percent is written 5 or 0.05."""
+    market: str | None = None
+    """The market whose conventions apply, such as nse."""
 
     def __post_init__(self) -> None:
+        check_market(self.market)
         if self.symbol is not None and not self.symbol.strip():
             raise ValueError("symbol is empty; give a ticker such as SPX")
         if self.date is not None and not isinstance(self.date, datetime.date):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.market.calendars import last_sessions, moved_on_half_days
+from volsurf_core.market.markets import MARKETS, Conventions
 from volsurf_core.market.symbols import (
     INDEX_ROOTS,
-    OPTIONS_ON_FUTURES,
     SymbolSettings,
     conventions,
     settings_of,
 )
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 
 CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
 YEAR = np.timedelta64(525_600, "m")
@@ -25,22 +25,14 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 
     `exercise` and `settlement` come from the user's settings, else from the file, else from the
     root, else from the symbol. Without a root, only the monthly expiry of an index settles AM.
-    `quote_time` defaults to the close and `root` to the symbol. Adds `currency`, `asset_class`,
-    `calendar`, `on_futures` and `expiry_time`, the moment of settlement on the market's own clock;
-    rows of `raw_quotes` keep those that they have.
+    `quote_time` defaults to the close and `root` to the symbol. Adds `market`, `currency`,
+    `asset_class`, `calendar`, `on_futures` and `expiry_time`, the moment of settlement on the
+    market's own clock; rows of `raw_quotes` keep those that they have.
 
     An option listed to expire on a weekend or holiday settles on the trading day before. On a half
     day, the close and the settlement come as much earlier as the market closes.
     """
-    codes, names = pd.factorize(quotes["symbol"])
-    exercise = _text(quotes, "exercise")
-    european, american = (
-        np.bincount(codes, exercise == style, len(names)) > 0 for style in ("european", "american")
-    )
-    markets = [
-        conventions(name, symbols, is_european)
-        for name, is_european in zip(names, european & ~american, strict=True)
-    ]
+    codes, names, markets = _conventions(quotes, symbols)
     given = [settings_of(name, symbols) for name in names]
 
     def usual(field: str) -> pd.Series:
@@ -86,6 +78,9 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
     close = by_calendar(moved_on_half_days, date + clock("close"))
     quote_time, expiry_time = _moments(quotes, "quote_time"), _moments(quotes, "expiry_time")
     day = expiry_time.astype("M8[D]")
+    is_flagged = np.zeros(len(quotes), np.bool_)
+    if "on_futures" in quotes:
+        is_flagged = quotes["on_futures"].to_numpy(np.bool_, na_value=False)
 
     return quotes.assign(
         settlement=settlement,
@@ -96,8 +91,51 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         currency=stated_or_usual("currency"),
         asset_class=stated_or_usual("asset_class"),
         calendar=calendar,
-        on_futures=np.isin(names, list(OPTIONS_ON_FUTURES))[codes],
+        on_futures=np.array([each.on_futures for each in markets], np.bool_)[codes] | is_flagged,
+        market=usual("market"),
     )
+
+
+def currencies_of(rows: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> list[str]:
+    """The currencies of rows that have a symbol, and perhaps a market."""
+    return sorted({each.currency for each in _conventions(rows, symbols)[2]})
+
+
+def is_untraded(quotes: pd.DataFrame) -> Bools:
+    """The quotes without volume, of an exchange that makes up their settlement prices."""
+    if "market" not in quotes or "volume" not in quotes:
+        return np.zeros(len(quotes), np.bool_)
+    inventing = [name for name, each in MARKETS.items() if each.invents_settlements]
+    return (quotes["market"].isin(inventing) & (quotes["volume"] == 0)).to_numpy(np.bool_)
+
+
+def _conventions(
+    quotes: pd.DataFrame, symbols: Mapping[str, SymbolSettings]
+) -> tuple[Ints, pd.Index, list[Conventions]]:
+    """Each row's position among the symbols, and those with their conventions."""
+    codes, names = pd.factorize(quotes["symbol"])
+    exercise = _text(quotes, "exercise")
+    european, american = (
+        np.bincount(codes, exercise == style, len(names)) > 0 for style in ("european", "american")
+    )
+
+    def last_stated(field: str) -> list[str | None]:
+        found = np.full(len(names), None, object)
+        if field in quotes:
+            values, texts = pd.factorize(quotes[field])
+            latest = np.full(len(names), -1)
+            latest[codes[values >= 0]] = values[values >= 0]
+            found = np.array([*texts, None], object)[latest]
+        return found.tolist()
+
+    facts = zip(
+        names, european & ~american, last_stated("market"), last_stated("asset_class"), strict=True
+    )
+    found = [
+        conventions(name, symbols, is_european, market=market, asset_class=asset_class)
+        for name, is_european, market, asset_class in facts
+    ]
+    return codes, names, found
 
 
 def years_between(start: pd.Series, end: pd.Series) -> Floats:

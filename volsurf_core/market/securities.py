@@ -1,6 +1,15 @@
-"""One symbol for each security, where files number their securities as OptionMetrics does."""
+"""One symbol for each security, however its files spell or number it."""
 
 import pandas as pd
+
+from volsurf_core.market.symbols import with_dotted_class
+
+
+def respelt(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with one spelling of each class of shares, which those of release 1.0 lack."""
+    written = rows["symbol"].dropna().unique()
+    changes = {each: new for each in written if (new := with_dotted_class(each)) != each}
+    return rows.assign(symbol=rows["symbol"].replace(changes)) if changes else rows
 
 
 def told_apart(rows: pd.DataFrame, day: str = "date") -> pd.DataFrame:

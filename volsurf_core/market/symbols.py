@@ -4,12 +4,16 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import time
-from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-Exercise = Literal["european", "american"]
-Settlement = Literal["AM", "PM"]
-AssetClass = Literal["index", "stock"]
+from volsurf_core.market.markets import (
+    MARKETS,
+    AssetClass,
+    Conventions,
+    Exercise,
+    Settlement,
+    check_market,
+)
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,8 @@ class SymbolSettings:
     settlement: Settlement | None = None
     """Overrides the file. Usually PM, and AM for the monthly options of an index."""
     asset_class: AssetClass | None = None
-    """Usually stock, and index if the options are European. An index gets a volatility index,
-    and its European options give the interest rates."""
+    """Usually stock; in the US, index if the options are European. An index gets a volatility
+    index, and its European options give the interest rates."""
     currency: str | None = None
     """Selects the rates curve. Usually USD."""
     timezone: str | None = None
@@ -35,8 +39,13 @@ class SymbolSettings:
     """When an AM option settles. Usually 09:30."""
     pm_settlement: time | None = None
     """When a PM option settles. Usually 16:00."""
+    market: str | None = None
+    """us, eurex, nse, deribit or cme, which sets the usual values above. Overrides the file."""
+    on_futures: bool | None = None
+    """Whether each expiry is an option on a future of its own. Usually only VIX and cme."""
 
     def __post_init__(self) -> None:
+        check_market(self.market)
         choices = {
             "exercise": ("european", "american"),
             "settlement": ("AM", "PM"),
@@ -60,35 +69,21 @@ class SymbolSettings:
                 ) from None
 
 
-@dataclass(frozen=True)
-class Conventions:
-    """The fields of `SymbolSettings`, all known. The defaults are those of a US stock."""
-
-    exercise: Exercise = "american"
-    settlement: Settlement = "PM"
-    asset_class: AssetClass = "stock"
-    currency: str = "USD"
-    timezone: str = "America/New_York"
-    calendar: str = "XNYS"
-    close: time = time(16)
-    am_settlement: time = time(9, 30)
-    pm_settlement: time = time(16)
-
-
-_US_STOCK = Conventions()
-_OTHER_INDEX = Conventions("european", "PM", "index")
-_US_AM = Conventions("european", "AM", "index", close=time(16, 15))
-_US_PM = replace(_US_AM, settlement="PM")
-_EUREX = Conventions(
-    "european", "PM", "index", "EUR", "Europe/Berlin", "XEUR", time(17, 30), time(12), time(12)
-)
+_US_PM = replace(MARKETS["us"].index, close=time(16, 15))
+_US_AM = replace(_US_PM, settlement="AM")
+_DAX = replace(MARKETS["eurex"].index, am_settlement=time(13), pm_settlement=time(13))
 
 INDICES: Mapping[str, Conventions] = {
-    **dict.fromkeys(("SPX", "NDX", "RUT", "DJX", "VIX", "MNX", "RUI"), _US_AM),
+    **dict.fromkeys(("SPX", "NDX", "RUT", "DJX", "MNX", "RUI"), _US_AM),
     **dict.fromkeys(("XSP", "XND", "XEO", "MRUT", "MXEA", "MXEF"), _US_PM),
+    # It cannot be held, so no cost of carry ties its forwards to the spot.
+    "VIX": replace(_US_AM, on_futures=True),
     "OEX": replace(_US_PM, exercise="american"),
-    "SX5E": _EUREX,
-    "GDAXI": replace(_EUREX, am_settlement=time(13), pm_settlement=time(13)),
+    "SX5E": MARKETS["eurex"].index,
+    **dict.fromkeys(("GDAXI", "DAX"), _DAX),
+    **dict.fromkeys(
+        ("NIFTY", "BANKNIFTY", "FINNIFTY", "MIDCPNIFTY", "NIFTYNXT50"), MARKETS["nse"].index
+    ),
 }
 """The indices that need no settings, with the conventions of their standard options."""
 
@@ -103,14 +98,25 @@ INDEX_ROOTS: Mapping[str, tuple[str, Settlement]] = {
     "DJXW": ("DJX", "PM"),
     "VIXW": ("VIX", "AM"),
     "OESX": ("SX5E", "PM"),
+    "STXE": ("SX5E", "PM"),
     "ODAX": ("GDAXI", "PM"),
+    "GDAX": ("GDAXI", "PM"),
 }
 """The symbol and settlement of each root of an index option."""
 
-OPTIONS_ON_FUTURES = frozenset({"VIX"})
-"""Indices that cannot be held, so that no cost of carry ties their forwards to the spot."""
-
-_ALIASES = {"GSPC": "SPX", "INX": "SPX", "STOXX50E": "SX5E"}
+_ALIASES = {
+    "GSPC": "SPX",
+    "INX": "SPX",
+    "STOXX50E": "SX5E",
+    "NSEI": "NIFTY",
+    "NSEBANK": "BANKNIFTY",
+}
+_SHARE_CLASS = re.compile(r"([A-Z]{1,4})[-./ ]([A-Z])")
+_CLASS_ROOTS = frozenset(
+    """BRKA BRKB BFA BFB CRDA CRDB CWENA GEFB HEIA JWA LENB LGFA LGFB MOGA PBRA RDSA RDSB
+    UHALB""".split()  # noqa: SIM905
+)
+"""An option's root has no dot, so only a list can tell BRKB, a class of BRK, from a ticker."""
 _MARKED_INDEX = re.compile(r"[\^_$.]([A-Z][A-Z0-9]*)(?:\.X)?")
 _ADJUSTED_ROOT = re.compile(r"([A-Z]{1,5})[1-9]")
 
@@ -118,22 +124,44 @@ _ADJUSTED_ROOT = re.compile(r"([A-Z]{1,5})[1-9]")
 def normalise_symbol(text: str) -> str:
     """The one spelling of a symbol: `^SPX`, `_SPX`, `$SPX`, `^GSPC` and `spxw` are all SPX.
 
-    Tickers are put in capitals. Text that does not look like a ticker is only trimmed.
+    BRKB, BRK-B and BRK/B are BRK.B. Tickers are put in capitals. Text that does not look like a
+    ticker is only trimmed.
     """
     text = text.strip()
-    if not re.fullmatch(r"[\^_$.]?[A-Za-z][A-Za-z0-9]*([./-][A-Za-z]+)?", text):
+    if not re.fullmatch(r"[\^_$.]?[A-Za-z][A-Za-z0-9]*([./-][A-Za-z]+| [A-Za-z])?", text):
         return text
     symbol = text.upper()
     if marked := _MARKED_INDEX.fullmatch(symbol):
         symbol = _ALIASES.get(marked[1], marked[1])
-    return INDEX_ROOTS[symbol][0] if symbol in INDEX_ROOTS else symbol
+    return INDEX_ROOTS[symbol][0] if symbol in INDEX_ROOTS else with_dotted_class(symbol)
+
+
+def with_dotted_class(symbol: str) -> str:
+    """A class of shares as BRK.B, and any other symbol as it is."""
+    if symbol in _CLASS_ROOTS:
+        return f"{symbol[:-1]}.{symbol[-1]}"
+    share_class = _SHARE_CLASS.fullmatch(symbol)
+    return f"{share_class[1]}.{share_class[2]}" if share_class else symbol
+
+
+def spellings(text: str) -> list[str]:
+    """The symbols under which a home may hold this one, the text itself first.
+
+    Release 1.0 stored a class of shares as each file spelt it.
+    """
+    symbol = normalise_symbol(text)
+    found = [text, symbol]
+    if _SHARE_CLASS.fullmatch(symbol):
+        written = (symbol.replace(".", mark) for mark in ("", "-", "/", " "))
+        found += [each for each in written if with_dotted_class(each) == symbol]
+    return list(dict.fromkeys(found))
 
 
 def symbol_of_root(root: str) -> str:
     """The underlying of an option root: SPX for SPXW, and AMD for the adjusted AMD1."""
     symbol = normalise_symbol(root)
     adjusted = _ADJUSTED_ROOT.fullmatch(symbol)
-    return adjusted[1] if adjusted else symbol
+    return with_dotted_class(adjusted[1]) if adjusted else symbol
 
 
 def is_adjusted(root: str) -> bool:
@@ -145,18 +173,30 @@ def is_adjusted(root: str) -> bool:
 
 
 def conventions(
-    symbol: str, overrides: Mapping[str, SymbolSettings], is_european: bool = False
+    symbol: str,
+    overrides: Mapping[str, SymbolSettings],
+    is_european: bool = False,
+    *,
+    market: str | None = None,
+    asset_class: str | None = None,
 ) -> Conventions:
-    """The user's settings for the symbol, else those of a known index, else of a US stock.
+    """The user's settings for the symbol, else a known index's, else its market's, else the US's.
 
-    An unknown symbol is taken for an index if its options are European, and the reverse.
-    `is_european` is what its file says.
+    `is_european`, `market` and `asset_class` are what its file says. In the US only an index has
+    European options, so there an unknown symbol that has them is taken for one.
     """
     given = settings_of(symbol, overrides)
     if given.exercise is not None:
         is_european = given.exercise == "european"
-    is_index = is_european or given.asset_class == "index"
-    usual = INDICES.get(symbol, _OTHER_INDEX if is_index else _US_STOCK)
+    check_market(market)
+    usual = INDICES.get(symbol)
+    # A fund in New York may bear a foreign index's name, as DAX does.
+    stated = given.market or ("us" if market == "us" else None)
+    if usual is None or stated not in (None, usual.market):
+        name = given.market or market or "us"
+        guess = "index" if is_european and name == "us" else "stock"
+        is_index = (given.asset_class or asset_class or guess) == "index"
+        usual = (None if is_index else MARKETS[name].stock) or MARKETS[name].index
     if given is _NO_SETTINGS:
         return usual
     values = {field.name: getattr(given, field.name) for field in fields(given)}

@@ -149,7 +149,13 @@ class Cells:
         schema = SCHEMAS[self.reading.layout.kind]
         good = ~self.rejected()
         tables = [
-            pa.table([_column(columns[each.name], each.type) for each in schema], schema=schema)
+            pa.table(
+                [
+                    _column(columns.get(each.name, pa.nulls(self.size, each.type)), each.type)
+                    for each in schema
+                ],
+                schema=schema,
+            )
             for columns in variants
         ]
         if len(tables) == 1 and keep is None and good.all():

@@ -108,6 +108,7 @@ def _contracts(cells: Cells, prefix: str) -> tuple[dict[str, Any], _OsiSymbols, 
     columns = {
         "symbol": symbols,
         "root": roots,
+        "market": pa.repeat(pa.scalar(reading.hints.market, pa.string()), cells.size),
         "expiry": expiry,
         "strike": strike,
         "settlement": cells.choice("settlement", settlement_of, "AM or PM"),

@@ -12,7 +12,8 @@ import pyarrow as pa
 from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.rows.cells import Moments
-from volsurf_core.market.symbols import Conventions, SymbolSettings, conventions
+from volsurf_core.market.markets import Conventions
+from volsurf_core.market.symbols import SymbolSettings, conventions
 from volsurf_core.numerics.arrays import Bools
 
 NO_TIME = np.datetime64("NaT", "us")

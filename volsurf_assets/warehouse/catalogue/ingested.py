@@ -12,6 +12,7 @@ TRADE_TIME = Column("trade_time", "TIMESTAMP", "When it traded, in the market's 
 TRADE_PRICE = number("price", "The traded price, in the quote currency.")
 SIZE = number("size", "Contracts traded.")
 ON_FUTURES = flag("on_futures", "Whether each expiry has an underlying of its own, as for VIX.")
+MARKET = text("market", "The market whose conventions apply: us, eurex, nse, deribit or cme.")
 SECID = count("secid", "OptionMetrics' identifier of the security.")
 IDENTIFIERS = (
     SECID,
@@ -29,11 +30,12 @@ RAW_QUOTE_COLUMNS = (
     Column("expiry_time", "TIMESTAMP", "When it settles, in the market's time zone."),
     *(c.CURRENCY, c.ASSET_CLASS),
     text("calendar", "The market's trading days: a name of exchange-calendars, or 24/7."),
-    ON_FUTURES,
+    *(ON_FUTURES, MARKET),
 )
 TRADE_COLUMNS = (
     *c.CONTRACT,
     *(c.ROOT, c.EXERCISE, TRADE_TIME, TRADE_PRICE, SIZE, c.SPOT, c.BID, c.ASK, c.SOURCE_FILE),
+    MARKET,
 )
 CLOSE_COLUMNS = (c.DATE, c.SYMBOL, number("close", "The closing price."), c.SOURCE_FILE)
 CURVE_COLUMNS = (
@@ -63,6 +65,7 @@ UNREADABLE_COLUMNS = (
     text("text", "What stood there."),
     text("reason", "Why it could not be read."),
 )
+_STATED = (MARKET, c.CURRENCY, c.ASSET_CLASS, SECID)
 _HAS_OPTIONS = flag("has_options", "Whether a file of quotes or trades gave the row.")
 _NAMES = (c.DATE, c.SYMBOL, *IDENTIFIERS, _HAS_OPTIONS, c.SOURCE_FILE)
 
@@ -76,7 +79,7 @@ class Kind(NamedTuple):
 INGESTED = {
     kind.table.name: kind
     for kind in (
-        Kind(Table("quotes", "", (*QUOTE_COLUMNS, SECID)), ("symbol",)),
+        Kind(Table("quotes", "", (*QUOTE_COLUMNS, *_STATED)), ("symbol",)),
         Kind(Table("trades", "", TRADE_COLUMNS), ("symbol",)),
         Kind(Table("closes", "", (*CLOSE_COLUMNS, SECID), daily=False), ("date", "symbol")),
         Kind(Table("rates", "", CURVE_COLUMNS, daily=False), ("date", "currency")),
