@@ -3,7 +3,6 @@
 A task names files and returns names of files, so no DataFrame crosses between processes.
 """
 
-import copy
 import datetime as dt
 import math
 import zlib
@@ -25,6 +24,7 @@ from volsurf_assets.warehouse.manifest import StoredFile
 from volsurf_assets.warehouse.packs import packed
 from volsurf_assets.warehouse.table import Table
 from volsurf_assets.warehouse.views import literal, select_files
+from volsurf_core.numerics.reuse import reusing
 
 _HISTORY_MEMORY_LIMIT = "1GB"
 
@@ -50,9 +50,13 @@ class Outcome:
 
 
 def execute(batch: Sequence[Task]) -> list[Outcome]:
-    """Run tasks of one date and shard. An input that several of them take is read once."""
+    """Run tasks of one date and shard.
+
+    An input that several of them take is read once and shared, so no dataset may change its inputs.
+    """
     decoded: dict[Hashable, Any] = {}
-    return [_execute(task, decoded) for task in batch]
+    with reusing():
+        return [_execute(task, decoded) for task in batch]
 
 
 def _execute(task: Task, decoded: dict[Hashable, Any]) -> Outcome:
@@ -90,8 +94,7 @@ def _frames(task: Task, decoded: dict[Hashable, Any]) -> dict[str, Any]:
         key = (replace(source, name=""), where.paths, where.digest)
         if key not in decoded:
             decoded[key] = source.decode(_read(task, source, where))
-        # pandas copies on write, so no task sees what another does to its frame.
-        inputs[source.parameter] = copy.copy(decoded[key])
+        inputs[source.parameter] = decoded[key]
     return inputs
 
 

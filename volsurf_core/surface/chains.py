@@ -2,12 +2,14 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.reuse import reusable
 from volsurf_core.surface.surface import Surface
 
 
@@ -24,11 +26,13 @@ class Chains:
     @classmethod
     def of(cls, quotes: pd.DataFrame, only: Container[str] | None = None) -> "Chains":
         """The fitted quotes among one date's `clean_quotes`, of all symbols or `only` of some."""
-        chains = {name: each for name, each in split_chains(quotes) if only is None or name in only}
-        parts = list(chains.values()) or [Chain.from_frame(quotes.iloc[:0])]
-        symbol = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        joined = cls(list(chains), symbol, end_to_end(parts))
-        return joined[joined.quotes.is_fitted]
+        every = _fitted_chains(quotes)
+        is_kept = np.array([only is None or name in only for name in every.symbols], np.bool_)
+        if is_kept.all():
+            return every
+        kept = every[is_kept[every.symbol]]
+        position = is_kept.cumsum() - 1
+        return cls(list(compress(every.symbols, is_kept)), position[kept.symbol], kept.quotes)
 
     def __getitem__(self, which: Bools) -> "Chains":
         rows = np.flatnonzero(which)
@@ -50,3 +54,12 @@ class Chains:
         for name, start, stop in zip(self.symbols, bounds, bounds[1:], strict=False):
             vol[start:stop] = surfaces[name].iv(strike[start:stop], tau[start:stop])
         return vol
+
+
+@reusable
+def _fitted_chains(quotes: pd.DataFrame) -> Chains:
+    chains = dict(split_chains(quotes))
+    parts = list(chains.values()) or [Chain.from_frame(quotes.iloc[:0])]
+    symbol = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    joined = Chains(list(chains), symbol, end_to_end(parts))
+    return joined[joined.quotes.is_fitted]
