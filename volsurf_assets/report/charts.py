@@ -105,6 +105,31 @@ def curves(
     ]
 
 
+def bands(
+    x: Sequence[Any],
+    values: Mapping[str, Floats],
+    standard_errors: Mapping[str, Floats],
+    styles: Mapping[str, Style],
+) -> list[Trace]:
+    """Two standard errors on either side of each method that has them: two edges for each."""
+    traces = []
+    for name, error in standard_errors.items():
+        known = np.flatnonzero(np.isfinite(values[name] + error))
+        if len(known) < 2:
+            continue
+        middle, reach = values[name][known], 2 * error[known]
+        edge = {"type": "scatter", "mode": "lines", "meta": name, "x": [x[i] for i in known]}
+        edge |= {"line": {"width": 0, "color": styles[name].colour}, "hoverinfo": "skip"}
+        edge |= {"legendgroup": f"{name} band", "zorder": -99}
+        traces += [
+            edge | {"y": numbers(middle - reach), "showlegend": False},
+            edge
+            | {"y": numbers(middle + reach), "name": label(f"{name} ± 2 standard errors")}
+            | {"fill": "tonexty", "fillcolor": styles[name].tint},
+        ]
+    return traces
+
+
 def date_axis(dates: Sequence[Any]) -> dict[str, Any]:
     """Plotly would mark the hours between a few dates."""
     if (dates[-1] - dates[0]).days > 7:
@@ -116,14 +141,27 @@ def line_mode(dates: Sequence[str]) -> str:
     return "lines+markers" if len(dates) <= _MAX_MARKED_DATES else "lines"
 
 
-def time_series(table: pd.DataFrame, styles: Mapping[str, Style], title: str) -> Figure | None:
-    """A line for each column of a table by date. None without two dates."""
+def time_series(
+    table: pd.DataFrame,
+    styles: Mapping[str, Style],
+    title: str,
+    standard_errors: pd.DataFrame | None = None,
+) -> Figure | None:
+    """A line for each column of a table by date, in its band if it has one. None for one date."""
     if len(table) < 2:
         return None
     dates = list(map(str, table.index))
     values = {name: table[name].to_numpy() for name in styles if name in table}
+    errors = {} if standard_errors is None else {n: standard_errors[n].to_numpy() for n in values}
     limits = frame(list(values.values()))
+    if limits:
+        # The axis holds a usual band, and lets the widest run off.
+        for name, error in errors.items():
+            if np.isfinite(error).any():
+                ends = np.nanmedian(values[name]) + 2.5 * np.nanmedian(error) * np.array([-1, 1])
+                limits = [min(limits[0], ends[0]), max(limits[1], ends[1])]
     traces = curves(dates, values, styles, limits, line_mode(dates))
+    traces += bands(dates, values, errors, styles)
     return figure(traces, date_axis(table.index), axis(title, range=limits)) if traces else None
 
 

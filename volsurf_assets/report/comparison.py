@@ -16,6 +16,7 @@ PROTOCOLS = {
     "expiry": "Left-out expiries",
     "wings": "Left-out wings",
 }
+LEFT_OUT = {"kfold": "strikes", "loo": "strikes", "expiry": "expiries", "wings": "wings"}
 HORIZON_DAYS = 30
 
 
@@ -73,6 +74,11 @@ class Errors:
     rows: pd.DataFrame
     overlaps: Mapping[str, Overlap]
     """For each protocol that has results, the most general first."""
+
+    @property
+    def kinds(self) -> list[str]:
+        """One protocol for each kind of thing that was left out."""
+        return [each for each in self.overlaps if each != "loo" or "kfold" not in self.overlaps]
 
     def asset_classes(self, protocol: str) -> list[str]:
         """`all` and its parts; or the only part."""

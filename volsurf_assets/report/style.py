@@ -25,6 +25,11 @@ class Style(NamedTuple):
         dash = ",".join(f"{each}px" for each in self.dashes.split(",")) if self.dashes else "solid"
         return {"color": self.colour, "dash": dash}
 
+    @property
+    def tint(self) -> str:
+        """The colour, faint enough to lie under other marks."""
+        return "rgba({},{},{},0.18)".format(*bytes.fromhex(self.colour[1:]))
+
     def dot(self, size: int) -> dict[str, Any]:
         return {"color": self.colour, "symbol": self.marker, "size": size}
 

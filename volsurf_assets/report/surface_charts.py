@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from volsurf_assets.report.charts import (
     Figure,
     Trace,
     axis,
+    bands,
     curves,
     figure,
     frame,
@@ -25,6 +27,11 @@ _MAX_VOLATILITY = 20.0  # A wilder fit gives no scale for the strikes.
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
 _DENSE = 80  # More quotes than this get thinner marks.
 _BAR = "#ccd3db"
+_STRIPE = "#f3ecd9"
+_EVENT_MARKS = {
+    "calendar": ("event in your calendar", "triangle-down"),
+    "inferred": ("inferred event", "triangle-down-open"),
+}
 _VOLATILITY = "Implied volatility (% a year)"
 _DAY_TICKS = (1, 3, 7, 14, 30, 91, 365, 1095)
 _WIRE = {"show": True, "color": "white", "width": 1, "highlight": False}
@@ -38,7 +45,7 @@ class SurfaceCharts:
     styles: Mapping[str, Style]
 
     def smile(self, tau: float, quotes: Chain | None) -> Figure | None:
-        """Each volatility against the strike, over the bids and asks of that expiry."""
+        """Each volatility against the strike, in its band, over that expiry's bids and asks."""
         forward, deviation = self._scale(tau, quotes)
         if np.isnan(deviation):
             return None
@@ -56,7 +63,9 @@ class SurfaceCharts:
             # A few wide quotes may run off the axis, but no middle does.
             sides = np.r_[quotes.iv_bid, quotes.iv_ask, quotes.iv]
             limits = padded(100 * np.r_[quotes.iv, np.nanquantile(sides, [0.02, 0.98])], 0.1)
+        errors = {name: 100 * each.iv_se(strike, tau) for name, each in self.surfaces.items()}
         traces = market + self._curves(strike, vols, limits)
+        traces += bands(numbers(strike, 6), vols, errors, self.styles)
         chart = figure(traces, axis("Strike"), axis(_VOLATILITY, range=limits), height=420)
         return _marking(forward, chart)
 
@@ -99,13 +108,14 @@ class SurfaceCharts:
         x, y = axis("Price at expiry"), axis("Probability per unit of price", range=limits)
         return _marking(forward, figure(self._curves(price, densities, limits), x, y))
 
-    def term_structure(self, quotes: Chain) -> Figure | None:
-        """Each volatility at the forward, against maturity."""
+    def term_structure(self, quotes: Chain, events: pd.DataFrame) -> Figure | None:
+        """Each volatility at the forward against maturity, and the day's `implied_events`."""
         smiles = list(quotes.smiles())
         listed = np.array([smile.tau[0] for smile in smiles])
         if len(listed) < 2:
             return None
-        tau = np.union1d(listed, np.geomspace(listed[0], listed[-1], 40)[1:-1])
+        jumps = events[["tau_start", "tau_end"]].to_numpy(np.float64).clip(listed[0], listed[-1])
+        tau = np.unique(np.r_[listed, np.geomspace(listed[0], listed[-1], 60)[1:-1], jumps.ravel()])
         vols = {name: 100 * each.iv(each.forward(tau), tau) for name, each in self.surfaces.items()}
         if not _known(list(vols.values())):
             return None
@@ -120,7 +130,8 @@ class SurfaceCharts:
         }
         limits = padded(np.r_[frame(list(vols.values()), reach=0.5), market], 0.02)
         traces = [*self._curves(365 * tau, vols, limits), dots]
-        return figure(traces, _days_axis(listed), axis(_VOLATILITY, range=limits), height=400)
+        chart = figure(traces, _days_axis(listed), axis(_VOLATILITY, range=limits), height=400)
+        return _with_events(chart, events, 365 * jumps) if len(events) else chart
 
     def surface(self, name: str) -> Figure | None:
         """One surface in three dimensions, over about the strikes that were quoted."""
@@ -223,6 +234,30 @@ def _marking(forward: float, chart: Figure) -> Figure:
     line = {"type": "line", "x0": forward, "x1": forward, "yref": "paper", "y0": 0, "y1": 1}
     chart["layout"]["shapes"] = [line | {"line": {"color": GREY, "width": 1, "dash": "dot"}}]
     chart["layout"]["xaxis"]["title"]["text"] += f" (dotted: forward {forward:,.6g})"
+    return chart
+
+
+def _with_events(chart: Figure, events: pd.DataFrame, days: Floats) -> Figure:
+    """The chart with a stripe over the days in which each event falls, and its move on top."""
+    limits = chart["layout"]["yaxis"]["range"]
+    height = limits[1] - limits[0]
+    limits[1] += 0.16 * height
+    stripe = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    stripe |= {"fillcolor": _STRIPE, "line": {"color": _STRIPE, "width": 3}}
+    chart["layout"]["shapes"] = [stripe | {"x0": start, "x1": end} for start, end in days.tolist()]
+    for source, rows in events.assign(days=days.mean(axis=1)).groupby("source"):
+        name, symbol = _EVENT_MARKS[source]
+        dates = [
+            f"On {row.event_date}" if source == "calendar" else f"Before {row.first_expiry}"
+            for row in rows.itertuples()
+        ]
+        chart["data"].append(
+            {"type": "scatter", "mode": "markers+text", "name": name, "cliponaxis": False}
+            | {"x": numbers(rows["days"]), "y": numbers([limits[1] - 0.1 * height] * len(rows))}
+            | {"text": [f"±{move:.1%}" for move in rows["move"]], "textposition": "top center"}
+            | {"hovertext": dates, "hovertemplate": "%{hovertext}: %{text}<extra></extra>"}
+            | {"marker": {"color": INK, "size": 9, "symbol": symbol}}
+        )
     return chart
 
 

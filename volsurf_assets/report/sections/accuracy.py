@@ -5,7 +5,7 @@ import pandas as pd
 
 from volsurf_assets.report import charts
 from volsurf_assets.report.charts import Figure
-from volsurf_assets.report.comparison import PROTOCOLS, Errors, Overlap
+from volsurf_assets.report.comparison import LEFT_OUT, PROTOCOLS, Errors, Overlap
 from volsurf_assets.report.page import Block, Card, Method, Section, Table
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.settings import MARKET
@@ -24,7 +24,13 @@ _GROUPED = {
     "scattergap": 0.2,
     "boxgroupgap": 0.2,
 }
+_BOXES = (
+    "Boxes are quartiles of the absolute error, on a log scale; whiskers reach 5% and 95%, and "
+    "the marker is the RMSE."
+)
+_SCOPES = {"all": "Any", "delta_10": "At least 0.1 in size"}
 _BUCKETS = {
+    "kind": {protocol: kind.capitalize() for protocol, kind in LEFT_OUT.items()},
     "maturity": {
         "short": f"Under {SHORT_DAYS} days",
         "medium": f"{SHORT_DAYS} to {LONG_DAYS} days",
@@ -65,13 +71,52 @@ def accuracy_section(scope: Scope, errors: Errors) -> Section:
             for dimension, card in boxes.items():
                 rows = errors.by(dimension, protocol, asset_class).dropna(subset="rmse")
                 card.add(_boxes(scope, rows, dimension) if len(rows) else None, *choices)
-    note = (
-        "Each quote is predicted by a fit without its strike. Protocols hold out different "
-        "shares of the quotes, so their errors do not compare. Boxes are quartiles of the absolute "
-        "error, on a log scale; whiskers reach 5% and 95%, and the marker is the RMSE."
-    )
-    blocks = [Block([ranking, *boxes.values()], notes=[note]), Block([_arbitrage_card(scope)])]
+    blocks = [
+        _side_by_side(scope, errors),
+        Block([ranking, *boxes.values()], "One protocol in detail", [_BOXES]),
+        Block([_arbitrage_card(scope)]),
+    ]
     return Section("Accuracy", "Accuracy", [], blocks)
+
+
+def _side_by_side(scope: Scope, errors: Errors) -> Block:
+    menus = ("Quotes", "Delta")
+    table = Card(
+        "Strikes, expiries and wings", "RMSE in vol points; ★ marks the lowest.", _NEEDS, menus
+    )
+    chart = Card("Errors by what was left out", _BOXES, _NEEDS, menus)
+    for asset_class in errors.asset_classes(errors.kinds[0]) if errors.kinds else []:
+        for name, meaning in _SCOPES.items():
+            rows = pd.concat(
+                errors.by("all", protocol, asset_class, name).assign(bucket=protocol)
+                for protocol in errors.kinds
+            ).dropna(subset="rmse")
+            if len(rows):
+                table.add(_kinds_table(scope, errors, rows), ASSET_CLASSES[asset_class], meaning)
+                chart.add(_boxes(scope, rows, "kind"), ASSET_CLASSES[asset_class], meaning)
+    note = (
+        "Left-out strikes test a smile between its quotes. Left-out expiries test a maturity that "
+        "is not listed, such as 30 days. Left-out wings, the outer fifth of each side's strikes, "
+        "test the tails that moments depend on. Each scores other quotes, so compare methods "
+        "within a column."
+    )
+    return Block([table, chart], "Three kinds of held-out error", [note])
+
+
+def _kinds_table(scope: Scope, errors: Errors, rows: pd.DataFrame) -> Table:
+    rmse = rows.pivot(index="method", columns="protocol", values="rmse")
+    rmse = rmse[[each for each in errors.kinds if each in rmse]]
+    rmse = rmse.sort_values(rmse.columns[0], kind="stable")
+    cells = rmse.map(points).mask(rmse == rmse.min(), "★ " + rmse.map(points))
+    body: list[list[str | Method]] = [
+        [Method(method, scope.styles.get(method)), *row] for method, row in cells.iterrows()
+    ]
+    counts = rows.groupby("protocol")["n"].max()
+    body.append(["Quotes", *(f"{counts[each]:,}" for each in rmse)])
+    notes = dict.fromkeys(errors.overlaps[each].note for each in rmse)
+    return Table(
+        ["Method", *(LEFT_OUT[each].capitalize() for each in rmse)], body, " ".join(notes).strip()
+    )
 
 
 def _ranking(scope: Scope, ranking: pd.DataFrame, overlap: Overlap) -> Table:

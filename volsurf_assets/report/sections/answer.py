@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from volsurf_assets.report.comparison import HORIZON_DAYS, PROTOCOLS, Errors, Overlap
+from volsurf_assets.report.comparison import HORIZON_DAYS, LEFT_OUT, PROTOCOLS, Errors, Overlap
 from volsurf_assets.report.page import Block, Card, Method, Section, Table, Tile
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.report.sections.implied import NEEDS_MOMENTS
@@ -33,7 +33,7 @@ def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
     if protocol:
         rankings = {name: errors.ranking(protocol, name) for name in errors.asset_classes(protocol)}
         heading, paragraphs, tiles = _verdict(rankings, protocol)
-        paragraphs.append(errors.overlaps[protocol].note)
+        paragraphs += [_other_kinds(errors), errors.overlaps[protocol].note]
 
     if not moments.methods:
         paragraphs.append(
@@ -101,6 +101,19 @@ def _verdict(rankings: dict[str, pd.DataFrame], protocol: str) -> tuple[str, lis
     return heading, [" ".join(sentences)], tiles
 
 
+def _other_kinds(errors: Errors) -> str:
+    """The best method where an expiry or a wing is left out, which strikes say nothing of."""
+    sentences = []
+    for protocol in errors.kinds[1:]:
+        if len(rows := errors.ranking(protocol, "all").dropna(subset="rmse")):
+            best = rows.iloc[0]
+            sentences.append(
+                f"On left-out {LEFT_OUT[protocol]}, the lowest RMSE is {points(best['rmse'])} "
+                f"({best['method']})."
+            )
+    return " ".join(sentences)
+
+
 def _gap_sentence(gaps: pd.DataFrame, reference: str) -> str:
     """The nearest method and the farthest, since one wild method would hide all the others."""
     if len(gaps) == 1:
@@ -111,8 +124,8 @@ def _gap_sentence(gaps: pd.DataFrame, reference: str) -> str:
         by = _named_ends(100 * gaps["volatility"]), _named_ends(gaps["skewness"])
     return (
         f"Using {rival} in place of {reference} typically moves {HORIZON_DAYS}-day volatility "
-        f"by {by[0]} vol points, and skewness by {by[1]}. Moments also depend on the far wings, "
-        "which no held-out quote tests."
+        f"by {by[0]} vol points, and skewness by {by[1]}. Moments also depend on the wings "
+        "beyond the last quote, which nothing can test."
     )
 
 

@@ -25,6 +25,8 @@ _REASONS = {
     "below_intrinsic": "Priced below its exercise value",
     "above_bound": "Priced above any option's worth",
     "no_iv": "No volatility gives its price",
+    "untraded": "Its price is a settlement, without a trade",
+    "stale": "It offers a sure profit against its neighbours",
     "filtered": "Outside your sample's filters",
 }
 

@@ -19,6 +19,10 @@ _MAX_DATES = 260
 _FEWEST_IN_BOX = 5
 _FEWEST_IN_HISTOGRAM = 3
 _MEDIAN_STOCK = "The median stock"
+_BANDS = (
+    "A band is two standard errors on either side, from the noise in the quotes and the doubt "
+    "about the wings. The median stock has none."
+)
 _MOMENTS = {
     "volatility": (100, "Volatility (% a year)"),
     "skewness": (1, "Skewness of the log return"),
@@ -45,7 +49,11 @@ def implied_section(scope: Scope, moments: Overlap) -> Section:
         sampling.append(f"The lines pass through {len(dates)} of {len(scope.dates):,} dates.")
     blocks = [
         _moment_boxes(scope, moments),
-        Block(_moment_series(scope, dates), f"{HORIZON_DAYS}-day moments over time", sampling),
+        Block(
+            _moment_series(scope, dates),
+            f"{HORIZON_DAYS}-day moments over time",
+            [_BANDS, *sampling],
+        ),
         Block([_volatility_index(scope, dates)], "Volatility index", sampling[1:]),
         _spanning(scope),
         Block(_variance_premium(scope, moments, dates), "Variance premium", sampling),
@@ -83,8 +91,11 @@ def _moment_series(scope: Scope, dates: list[dt.date]) -> list[Card]:
         groups[_MEDIAN_STOCK] = series[series["symbol"].isna()]
     for symbol, rows in groups.items():
         for name, (scale, title) in _MOMENTS.items():
-            table = scale * rows.pivot(index="date", columns="method", values=name)
-            cards[name].add(charts.time_series(table, scope.styles, title), symbol)
+            table, errors = (
+                scale * rows.pivot(index="date", columns="method", values=each)
+                for each in (name, f"{name}_se")
+            )
+            cards[name].add(charts.time_series(table, scope.styles, title, errors), symbol)
     return list(cards.values())
 
 

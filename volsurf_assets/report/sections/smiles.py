@@ -35,6 +35,7 @@ class _Day:
     date: dt.date
     charts: SurfaceCharts
     quotes: pd.DataFrame
+    events: pd.DataFrame
 
 
 def surfaces_section(scope: Scope) -> Section:
@@ -43,7 +44,8 @@ def surfaces_section(scope: Scope) -> Section:
     cards = {
         "smile": Card(
             "Smile",
-            "Each method over the fitted quotes. Rings are mids; bars run from bid to ask.",
+            "Each method over the fitted quotes. Rings are mids; bars run from bid to ask. A band "
+            "is two standard errors on either side, for a method that has them.",
             _NEEDS,
             by_expiry,
             is_wide=True,
@@ -60,7 +62,13 @@ def surfaces_section(scope: Scope) -> Section:
             two_expiries,
             by_method,
         ),
-        "term": Card("Term structure", "The volatility at the forward.", two_expiries, _DAY),
+        "term": Card(
+            "Term structure",
+            "The volatility at the forward. A stripe marks when an event such as earnings falls, "
+            "under the standard deviation of the move that the quotes imply.",
+            two_expiries,
+            _DAY,
+        ),
     }
     fitted = scope.query("fitted_dates", sample=scope.sample)
     n_smiles = _MAX_CURVES // max(len(scope.styles) * fitted["symbol"].nunique(), 1)
@@ -79,7 +87,7 @@ def surfaces_section(scope: Scope) -> Section:
             for smile in every
             if smile.tau[0] in kept or len(every) <= n_expiries
         }
-        views = list(_views(day.charts, chain, smiles))
+        views = list(_views(day, chain, smiles))
         n_bytes += sum(len(figure_json(view)) for *_, view in views if view)
         if n_bytes > _MAX_BYTES:
             break
@@ -120,6 +128,7 @@ def _sampled_days(scope: Scope, fitted: pd.DataFrame, n_dates: int) -> Iterator[
 def _read_days(scope: Scope, date: dt.date, symbols: list[str]) -> dict[str, _Day]:
     stored = scope.query("stored_surfaces", date=date, sample=symbols)
     states = {(row.symbol, row.method): row for row in stored.itertuples()}
+    events = scope.query("implied_events", date=date, sample=symbols)
     days = {}
     for symbol, quotes in scope.query("quotes", date=date, sample=symbols).groupby("symbol"):
         surfaces = {}
@@ -129,7 +138,8 @@ def _read_days(scope: Scope, date: dt.date, symbols: list[str]) -> dict[str, _Da
                     state = np.ma.filled(row.state, np.nan)
                     surfaces[method] = decode_surface(row.state_layout, state)
         if len(Chain.from_frame(quotes).fitted()):
-            days[symbol] = _Day(symbol, date, SurfaceCharts(surfaces, scope.styles), quotes)
+            charts = SurfaceCharts(surfaces, scope.styles)
+            days[symbol] = _Day(symbol, date, charts, quotes, events[events["symbol"] == symbol])
     return days
 
 
@@ -139,9 +149,10 @@ def _expiry_name(day: _Day, smile: Chain) -> str:
 
 
 def _views(
-    charts: SurfaceCharts, chain: Chain, smiles: Mapping[str, Chain]
+    day: _Day, chain: Chain, smiles: Mapping[str, Chain]
 ) -> Iterator[tuple[str, tuple[str, ...], Figure | None]]:
     """Each figure of one day, after the name of its card and its further choices."""
+    charts = day.charts
     for name, smile in smiles.items():
         tau = smile.tau[0]
         yield "smile", (name,), charts.smile(tau, smile)
@@ -149,4 +160,4 @@ def _views(
         yield "density", (name,), charts.density(tau, smile)
     for method in charts.surfaces:
         yield "surface", (method,), charts.surface(method)
-    yield "term", (), charts.term_structure(chain)
+    yield "term", (), charts.term_structure(chain, day.events)

@@ -13,7 +13,7 @@ const CONFIG = {
 };
 const GLYPHS = {
   circle: "●", diamond: "◆", square: "■", "triangle-up": "▲", x: "✕", "triangle-down": "▼",
-  "circle-open": "○",
+  "circle-open": "○", "triangle-down-open": "▽",
 };
 const SCENE_WIDTH = 580; // In a narrower card, the camera steps back.
 
@@ -35,7 +35,8 @@ function figureIn(source) {
 }
 
 // Plotly's own legend would squeeze the chart wherever it wraps. Names arrive escaped.
-function legendEntry({ name, type, mode = "", line, marker }) {
+function legendEntry({ name, type, mode = "", line, marker, fillcolor }) {
+  if (fillcolor) return `<span><svg width="20" height="10" style="background: ${fillcolor}"></svg>${name}</span>`;
   const sample = mode.includes("lines")
     ? `<svg width="20" height="8"><path d="M0 4H20" stroke="${line.color}" stroke-width="2.5"
         stroke-dasharray="${line.dash.replace("solid", "none")}"/></svg>`
@@ -66,6 +67,17 @@ function draw(card) {
   const eye = layout.scene?.camera.eye;
   for (const axis in eye) eye[axis] *= Math.max(1, SCENE_WIDTH / plot.clientWidth);
   Plotly.newPlot(plot, traces, { ...layout, showlegend: false, template: JSON.parse(TEMPLATE) }, CONFIG);
+}
+
+// A table that is wider than its card becomes a list: each row a block, each figure under its heading.
+function fitTables() {
+  for (const table of document.querySelectorAll(".view.shown table")) {
+    table.classList.remove("stacked");
+    if (table.offsetWidth <= table.parentElement.clientWidth) continue;
+    const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+    for (const cell of table.querySelectorAll("td")) cell.dataset.heading = headings[cell.cellIndex];
+    table.classList.add("stacked");
+  }
 }
 
 function redraw(card) {
@@ -103,8 +115,13 @@ function choose(block) {
 
 for (const block of document.querySelectorAll(".block")) {
   choose(block);
-  block.addEventListener("change", () => choose(block));
+  block.addEventListener("change", () => {
+    choose(block);
+    fitTables();
+  });
 }
+fitTables();
+addEventListener("resize", fitTables);
 
 // Charts not yet drawn keep their room, so that the page does not jump under a link to a section.
 for (const source of document.querySelectorAll(".view.shown script")) {
