@@ -7,7 +7,7 @@ import numpy as np
 
 from volsurf_core.market.sorted_quotes import Reason
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
-from volsurf_core.pricing.american import american_vols
+from volsurf_core.pricing.baw import baw_vols
 from volsurf_core.pricing.black import black_price
 from volsurf_core.pricing.inversion import ROUNDING, black_vols
 
@@ -68,7 +68,7 @@ class Options:
         if self.is_american.any():
             each = self[self.is_american]
             yields = each.rate - np.log(each.forward / each.spot) / each.tau
-            vol[self.is_american] = american_vols(
+            vol[self.is_american] = baw_vols(
                 price[self.is_american],
                 each.spot,
                 each.strike,
