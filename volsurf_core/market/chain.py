@@ -11,6 +11,7 @@ from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.market.schedule import Event, Schedule, events_by_symbol
 from volsurf_core.market.unbid import NO_UNBID, Unbid, unbid_by_symbol
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
+from volsurf_core.numerics.reuse import reusable
 from volsurf_core.pricing.black import black_delta, black_price, black_vega
 
 REQUIRED_COLUMNS = ("tau", "strike", "option_type", "forward", "iv")
@@ -100,11 +101,20 @@ def split_chains(
     quotes: pd.DataFrame, *, unbid: pd.DataFrame | None = None, events: pd.DataFrame | None = None
 ) -> Iterator[tuple[str, Chain]]:
     """Each symbol's chain in one date's `clean_quotes`, in the order of the symbols."""
+    return iter(_split(quotes, unbid, events))
+
+
+@reusable
+def _split(
+    quotes: pd.DataFrame, unbid: pd.DataFrame | None, events: pd.DataFrame | None
+) -> list[tuple[str, Chain]]:
     builder = _Builder(quotes, unbid, events)
     codes, symbols = pd.factorize(quotes["symbol"], sort=True)
     order = np.argsort(codes, kind="stable")
-    for symbol, (start, stop) in zip(symbols, pairwise(run_bounds(codes[order])), strict=True):
-        yield symbol, builder.chain(symbol, order[start:stop])
+    return [
+        (symbol, builder.chain(symbol, order[start:stop]))
+        for symbol, (start, stop) in zip(symbols, pairwise(run_bounds(codes[order])), strict=True)
+    ]
 
 
 def end_to_end(chains: Sequence[Chain]) -> Chain:
@@ -113,6 +123,7 @@ def end_to_end(chains: Sequence[Chain]) -> Chain:
     return Chain(ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), *arrays)
 
 
+@reusable
 def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
     if missing := [name for name in REQUIRED_COLUMNS if name not in quotes]:
         raise ValueError(
@@ -205,4 +216,6 @@ def _times(quotes: pd.DataFrame, name: str) -> np.ndarray:
     column = quotes[name]
     if column.dtype.kind != "M":
         column = pd.to_datetime(column.astype("str"), format="ISO8601", errors="coerce")
-    return column.dt.tz_localize(None).to_numpy("M8[us]")
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)
+    return column.to_numpy("M8[us]")

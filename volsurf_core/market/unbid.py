@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.reuse import reusable
 from volsurf_core.pricing.inversion import otm_total_vol
 
 UNBID_COLUMNS = ("symbol", "expiry", "settlement", "strike", "option_type", "bid", "ask", "reason")
@@ -35,6 +36,7 @@ class Unbid:
 NO_UNBID = Unbid(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.bool_), np.empty(0))
 
 
+@reusable
 def unbid_by_symbol(rejected: pd.DataFrame | None, quotes: pd.DataFrame) -> dict[str, Unbid]:
     """The unbid options among `rejected` on the date and expiries of `quotes`.
 
