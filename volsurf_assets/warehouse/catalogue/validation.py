@@ -110,6 +110,7 @@ SMOOTHNESS = Table(
         number("range_volatility", "The annualised volatility that sets the range of moneyness."),
         text("range_source", "Where that came from: closes, or atm without enough of them."),
         number("smoothness", "The sum of squared second derivatives; lower is smoother."),
+        flag("is_positive", "Whether the volatility stays above zero over that range."),
     ),
 )
 
