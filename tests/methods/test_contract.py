@@ -143,6 +143,10 @@ def test_awkward_quotes_give_numbers_or_a_status(method, seed):
     on_grid(surface)
     vol = surface.iv(quotes.strike, quotes.tau)
     if surface.status in ("ok", "fallback"):
+        if getattr(method, "thin_expiries", None) == "drop":
+            fitted = Chain.from_frame(quotes).fitted()
+            strikes = [len(set(fitted.strike[fitted.tau == tau])) for tau in quotes.tau]
+            vol = vol[np.array(strikes) >= method.min_quotes]
         assert np.isfinite(vol).all()
     else:
         assert surface.status in ("too_few_quotes", "not_converged")

@@ -62,6 +62,16 @@ def test_one_sided_or_few_quotes_give_a_plain_polynomial(method, m, order):
     assert_allclose(method.fit(calls(m, iv)).iv(x, 0.5), expected, atol=1e-9)
 
 
+def test_spline_min5_drops_a_thin_expiry_where_spline_fills_it():
+    chain = Chain.from_frame(make_quotes(taus=[0.1, 0.3, 0.6, 1.2], strikes=[9, 3, 5, 9]))
+    assert np.isfinite(SPLINE.fit(chain).iv(100, [0.1, 0.3, 0.4, 0.6])).all()
+    known = np.isfinite(SPLINE_MIN5.fit(chain).iv(100, [0.1, 0.3, 0.4, 0.6]))
+    assert known.tolist() == [True, False, True, True]
+    # Without one of its five strikes, the third expiry is thin as well.
+    predicted = SPLINE_MIN5.leave_one_out(chain, np.arange(len(chain)))
+    assert set(chain.tau[np.isfinite(predicted)]) == {0.1, 1.2}
+
+
 def test_needs_four_quotes_or_five():
     chain = calls([0.8, 0.9, 1.1, 1.2], 0.2)
     assert SPLINE.fit(chain).status == "ok"

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import least_squares
 
 from tests.methods.sample_quotes import make_quotes
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.svi import SVI
+from volsurf_core.methods.svi import SVI, SVI_WEIGHTED
 
 
 def coefficients(quotes):
@@ -38,6 +39,32 @@ def test_noise_leaves_variance_positive_and_wings_within_lees_bound(seed, strike
     a, b, rho, _, sigma = coefficients(quotes).values()
     assert a + b * sigma * np.sqrt(1 - rho**2) > 0
     assert 0 <= b * (1 + abs(rho)) <= 2 + 1e-12
+
+
+def test_the_weighted_preset_minimises_errors_over_spreads():
+    quotes = make_quotes(taus=[0.5], strikes=25, noise=0.01, width=3)
+    half_spread = 0.004 * (1 + 12 * np.abs(np.log(quotes.strike / quotes.forward)))
+    quotes = quotes.assign(iv_bid=quotes.iv - half_spread, iv_ask=quotes.iv + half_spread)
+    chain = Chain.from_frame(quotes).fitted()
+
+    def errors(parameters):
+        a, b, rho, m, sigma = parameters
+        x = chain.log_moneyness - m
+        vol = np.sqrt((a + b * (rho * x + np.hypot(x, sigma))) / 0.5)
+        return (vol - chain.iv) / (chain.iv_ask - chain.iv_bid)
+
+    plain, weighted = (
+        [value for *_, value in method.fit(chain).model.coefficients()]
+        for method in (SVI, SVI_WEIGHTED)
+    )
+    least = 2 * least_squares(errors, plain, x_scale="jac").cost
+    assert np.sum(errors(weighted) ** 2) == pytest.approx(least, rel=1e-3)
+    assert np.sum(errors(plain) ** 2) > 1.005 * least
+
+
+def test_without_spreads_the_weights_are_equal():
+    chain = Chain.from_frame(make_quotes(noise=0.01).drop(columns=["iv_bid", "iv_ask"]))
+    assert SVI_WEIGHTED.fit(chain).model.coefficients() == SVI.fit(chain).model.coefficients()
 
 
 def test_four_strikes_are_too_few():

@@ -113,3 +113,24 @@ def test_two_quotes_at_one_strike_are_averaged_without_smoothing():
 def test_settings_out_of_range_are_refused(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         ThinPlate(**settings)
+
+
+@pytest.mark.parametrize("smoothing", [0.0, 1e-6, 1e-2])
+@pytest.mark.parametrize("expiries", [(0.1, 0.25, 0.5), (0.5,)])
+def test_at_a_fixed_smoothing_the_closed_form_equals_leaving_each_quote_out(smoothing, expiries):
+    quotes = noisy_quotes(9, expiries)
+    # An expiry of one quote, a repeated strike, and a call in the money.
+    odd = [quotes[:1].assign(tau=2.0), quotes[3:4], quotes[1:2].assign(option_type="C")]
+    chain, method = Chain.from_frame(pd.concat([quotes, *odd])), ThinPlate(smoothing=smoothing)
+    targets = np.arange(len(chain))
+    assert method.has_shortcut and not THIN_PLATE.has_shortcut
+    expected = method.brute_force(chain, targets)
+    assert method.leave_one_out(chain, targets) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("smoothing", [0.0, 1e-6])
+def test_with_fewer_knots_than_quotes_the_closed_form_is_within_the_noise(smoothing):
+    chain, method = noisy_chain(400), ThinPlate(smoothing=smoothing, n_knots=60)
+    targets = np.arange(0, len(chain), 133)
+    expected = method.brute_force(chain, targets)
+    assert method.leave_one_out(chain, targets) == pytest.approx(expected, abs=0.0004)

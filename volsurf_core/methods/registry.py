@@ -31,6 +31,7 @@ _BUILT_IN = {
     "local_quadratic": "local_quadratic.method:LOCAL_QUADRATIC",
     "local_quadratic_2d": "local_quadratic.method_2d:LOCAL_QUADRATIC_2D",
     "svi": "svi:SVI",
+    "svi_weighted": "svi:SVI_WEIGHTED",
 }
 
 

@@ -1,6 +1,7 @@
 """Gatheral's raw SVI smile."""
 
 from dataclasses import asdict, dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from volsurf_core.surface.model import Smile
 
 _N_PARAMETERS = 5
 _LARGEST_SLOPE = 2.0
+_LEAST_SPREAD = 0.25  # Of the expiry's median, so that no locked quote takes all the weight.
 # In half-widths of the quoted range, from its middle: the vertex m and the width σ of the smile.
 _VERTEX_RANGE, _WIDTH_RANGE = (-2.0, 2.0), (0.01, 4.0)
 _VERTICES, _WIDTHS = (
@@ -54,9 +56,18 @@ class Svi(SmileMethod):
     range outside it, and σ is between 0.005 and 2 such widths. The formula itself gives the
     volatility beyond the quotes.
 
-    Use it as the baseline that practitioners know. It rules out neither butterfly nor calendar
-    arbitrage, and it is always convex, which smiles before an announcement are not.
+    Use it as the baseline that practitioners know, and `svi_weighted` as the fairer one: it follows
+    the tight quotes near the money, where `svi` is drawn to the wide ones far out. It rules out
+    neither butterfly nor calendar arbitrage, and it is always convex, which smiles before an
+    announcement are not.
     """
+
+    weights: Literal["equal", "spread"] = "equal"
+    """`spread` divides each error by the quote's spread in volatility, where quotes have one."""
+
+    def __post_init__(self) -> None:
+        if self.weights not in ("equal", "spread"):
+            raise ValueError(f"weights must be equal or spread, not {self.weights!r}")
 
     def fit_smile(self, quotes: Chain) -> Smile | None:
         quotes = quotes.fitted()
@@ -68,6 +79,7 @@ class Svi(SmileMethod):
         least, left, right, vertex, width = _fit_scaled(
             (k - middle) / half_width,
             quotes.iv / np.mean(quotes.iv),
+            _spread_weights(quotes) if self.weights == "spread" else np.ones_like(k),
             largest_slope=_LARGEST_SLOPE * half_width / level,
         )
         return SviSmile(
@@ -81,9 +93,22 @@ class Svi(SmileMethod):
 
 
 SVI = Svi()
+SVI_WEIGHTED = Svi(weights="spread")
 
 
-def _fit_scaled(x: Floats, vol: Floats, largest_slope: float) -> Floats:
+def _spread_weights(quotes: Chain) -> Floats:
+    """One over the spread, with a mean of 1. A quote without one counts as the widest."""
+    spread = quotes.iv_ask - np.nan_to_num(quotes.iv_bid)
+    known = spread[spread > 0]
+    if not len(known):
+        return np.ones_like(spread)
+    weight = 1 / np.maximum(
+        np.nan_to_num(spread, nan=known.max()), _LEAST_SPREAD * np.median(known)
+    )
+    return weight / weight.mean()
+
+
+def _fit_scaled(x: Floats, vol: Floats, weight: Floats, largest_slope: float) -> Floats:
     """The least variance, the two wings' slopes, the vertex and the width; x spans −1 to 1.
 
     In these terms every constraint is a bound, which a sine turns into a free parameter.
@@ -95,7 +120,7 @@ def _fit_scaled(x: Floats, vol: Floats, largest_slope: float) -> Floats:
     centre, radius = (highest + lowest) / 2, (highest - lowest) / 2
 
     def errors(angles: Floats) -> Floats:
-        return np.sqrt(_variance(x, *(centre + radius * np.sin(angles)).tolist())) - vol
+        return weight * (np.sqrt(_variance(x, *(centre + radius * np.sin(angles)).tolist())) - vol)
 
     def gradient(angles: Floats) -> Floats:
         point = least, left, right, vertex, width = (centre + radius * np.sin(angles)).tolist()
@@ -108,9 +133,10 @@ def _fit_scaled(x: Floats, vol: Floats, largest_slope: float) -> Floats:
         rows[2] = right * (distance + shift) - width * left
         rows[3] = (left**2 - right**2) / 2 - mean_slope * shift / distance
         rows[4] = mean_slope * width / distance - left * right
+        rows *= weight
         return rows * (radius * np.cos(angles))[:, None] / (2 * np.sqrt(_variance(x, *point)))
 
-    inside = np.clip((_grid_start(x, vol, root**2) - centre) / radius, -0.9999, 0.9999)
+    inside = np.clip((_grid_start(x, vol, weight, root**2) - centre) / radius, -0.9999, 0.9999)
     angles = minimize_squares(errors, gradient, np.arcsin(inside), first_step=0.2, tolerance=1e-7)
     return (centre + radius * np.sin(angles)) ** [2, 2, 2, 1, 1]
 
@@ -123,20 +149,22 @@ def _variance(
     return wings + (least**2 - width * left * right)
 
 
-def _grid_start(x: Floats, vol: Floats, largest_slope: float) -> Floats:
+def _grid_start(x: Floats, vol: Floats, weight: Floats, largest_slope: float) -> Floats:
     """The best of a grid of vertices and widths, each with its linear fit moved into the bounds."""
     shift = x - _VERTICES
     distance = np.hypot(shift, _WIDTHS)
     # Dividing by volatility makes errors of variance those of volatility, to first order.
-    design = np.stack([np.ones_like(shift), distance - shift, distance + shift], axis=1) / vol
+    scale, target = vol / weight, vol * weight
+    design = np.stack([np.ones_like(shift), distance - shift, distance + shift], axis=1) / scale
     normal = design @ design.mT + 1e-10 * np.eye(3)
-    slopes = np.linalg.solve(normal, (design @ vol)[..., None])[:, 1:, 0]
+    slopes = np.linalg.solve(normal, (design @ target)[..., None])[:, 1:, 0]
     slopes = np.clip(slopes, 0.0, largest_slope / 2)
     wings = (slopes[:, None, :] @ design[:, 1:])[:, 0]
     left, right = np.sqrt(2 * slopes.T)
     dip = _WIDTHS[:, 0] * left * right
-    least = np.maximum((vol - wings) @ (1 / vol) / np.sum(vol**-2) + dip, 0.1 * vol.min() ** 2)
-    best = np.argmin(np.sum((wings + (least - dip)[:, None] / vol - vol) ** 2, axis=1))
+    level = (target - wings) @ (1 / scale) / np.sum(scale**-2)
+    least = np.maximum(level + dip, 0.1 * vol.min() ** 2)
+    best = np.argmin(np.sum((wings + (least - dip)[:, None] / scale - target) ** 2, axis=1))
     return np.array(
         [np.sqrt(least[best]), left[best], right[best], _VERTICES[best, 0], _WIDTHS[best, 0]]
     )

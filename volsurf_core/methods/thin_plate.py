@@ -1,5 +1,6 @@
 """The thin-plate smoothing spline of Orosi (2012)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.regression import identified_columns, minimize_on_log_scale, regress
 from volsurf_core.surface.model import Model, TooFewQuotes
 
@@ -18,6 +19,8 @@ _MOST_EXACT = 1500
 _SMOOTHING_RANGE = (1e-13, 1e-1)
 # Eigenvalues below this fraction of the largest are rounding error.
 _RESOLUTION = 1e-14
+# A quote with less of itself outside the span of the spline is one that the spline can reach.
+_REACHABLE = 1e-9
 # Kernel values computed at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**15
 # Far beyond any quote, the kernel's terms would cancel to nothing but rounding error.
@@ -61,6 +64,10 @@ class ThinPlate(Method):
     - Up to 1,500 quotes, each is a knot and the spline is exact. Above that, `n_knots` of them are
       knots and all are fitted. Each expiry's knots include its outermost quotes.
     - The search for λ goes down to 10⁻¹³, not 10⁻⁹, as today's strikes are much closer together.
+    - With a fixed `smoothing`, `loo` has a closed form: the residual over one minus the leverage.
+      It equals a fit without the quote where the spline is exact. Above 1,500 quotes it keeps the
+      knots, which such a fit would choose again. Under GCV there is none; the paper, too, fixes λ
+      for its `loo`.
 
     Use it to interpolate among dense quotes with no assumption on shape. One λ serves steep
     short smiles and flat long ones, it admits arbitrage, and it extrapolates badly. It needs 5
@@ -84,19 +91,42 @@ class ThinPlate(Method):
         if len(quotes) < _MIN_QUOTES:
             return TooFewQuotes()
         points = _coordinates(quotes.log_moneyness, quotes.tau)
-        if len(quotes) <= max(_MOST_EXACT, self.n_knots):
-            knots, kernel = points, _kernel_matrix(points, points)
-            modes = _exact_modes(kernel, points, quotes.iv)
-        else:
-            knots = np.unique(points[_knot_rows(quotes, self.n_knots)], axis=0)
-            kernel = _kernel_matrix(points, knots)
-            modes = _low_rank_modes(kernel, points, knots, quotes.iv)
+        knots, kernel, modes = self._decomposed(quotes, points)
         smoothing = self.smoothing
         if smoothing is None:
             smoothing = minimize_on_log_scale(modes.gcv, *_SMOOTHING_RANGE)
         weights = modes.weights(smoothing)
         plane = regress(_plane_terms(points), quotes.iv - kernel @ weights)
         return ThinPlateModel(knots, weights, plane, smoothing)
+
+    @property
+    def has_shortcut(self) -> bool:
+        return super().has_shortcut and self.smoothing is not None
+
+    def shortcut(self, chain: Chain, targets: Ints) -> Floats:
+        quotes = chain.fitted()
+        predicted = np.full(len(targets), np.nan)
+        if len(quotes) > _MIN_QUOTES and self.smoothing is not None:
+            points = _coordinates(quotes.log_moneyness, quotes.tau)
+            modes = self._decomposed(quotes, points)[2]
+            left_out = quotes.iv - modes.left_out_errors(self.smoothing, _plane_basis(points))
+            # NumPy orders complex numbers by real part, then imaginary: a search on two keys.
+            keys, wanted = quotes.tau + 1j * quotes.strike, (chain.tau + 1j * chain.strike)[targets]
+            first = keys.searchsorted(wanted)
+            is_alone = keys.searchsorted(wanted, "right") == first + 1
+            predicted[is_alone] = left_out[first[is_alone]]
+        rest = ~np.isfinite(predicted)
+        predicted[rest] = self.brute_force(chain, targets[rest])
+        return predicted
+
+    def _decomposed(self, quotes: Chain, points: Floats) -> tuple[Floats, Floats, "_Modes"]:
+        """The knots, the kernel between the quotes and them, and the spline's modes."""
+        if len(quotes) <= max(_MOST_EXACT, self.n_knots):
+            kernel = _kernel_matrix(points, points)
+            return points, kernel, _exact_modes(kernel, points, quotes.iv)
+        knots = np.unique(points[_knot_rows(quotes, self.n_knots)], axis=0)
+        kernel = _kernel_matrix(points, knots)
+        return knots, kernel, _low_rank_modes(kernel, points, knots, quotes.iv)
 
 
 THIN_PLATE = ThinPlate()
@@ -115,6 +145,8 @@ class _Modes:
     """The volatilities less their best plane."""
     freedom: int
     """The number of quotes less the number of terms in that plane."""
+    at_quotes: Callable[[], Floats]
+    """Gives the modes themselves, a column each. A fit has no need of them."""
 
     def gcv(self, smoothing: float) -> float:
         """Orosi's equation 29, up to a constant factor."""
@@ -130,13 +162,31 @@ class _Modes:
         ridge = len(self.residual) * smoothing
         return self.to_weights @ (self.coordinates / (self.eigenvalues + ridge))
 
+    @np.errstate(divide="ignore", invalid="ignore")
+    def left_out_errors(self, smoothing: float, planes: Floats) -> Floats:
+        """Each quote less the fit to the others; NaN for one that the plane cannot do without."""
+        modes, ridge = self.at_quotes(), (len(self.residual) - 1) * smoothing
+        # The residual and one minus the leverage, both over the ridge, which may be zero.
+        residual = modes @ (self.coordinates / (self.eigenvalues + ridge))
+        slack = modes**2 @ (1 / (self.eigenvalues + ridge))
+        off_plane = 1 - (planes**2).sum(axis=1)
+        unreachable = off_plane - (modes**2).sum(axis=1)
+        missed = self.residual - modes @ self.coordinates
+        errors = np.where(
+            unreachable > _REACHABLE,
+            (ridge * residual + missed) / (ridge * slack + unreachable),
+            residual / slack,
+        )
+        return np.where(off_plane > _REACHABLE, errors, np.nan)
+
 
 def _exact_modes(kernel: Floats, points: Floats, vol: Floats) -> _Modes:
     planes = _plane_basis(points)
     eigenvalues, modes = _spectrum(_off_plane(_off_plane(kernel, planes).T, planes), kernel)
     residual = _off_plane(vol, planes)
     modes = _off_plane(modes, planes)
-    return _Modes(eigenvalues, residual @ modes, modes, residual, len(vol) - planes.shape[1])
+    freedom = len(vol) - planes.shape[1]
+    return _Modes(eigenvalues, residual @ modes, modes, residual, freedom, lambda: modes)
 
 
 def _low_rank_modes(kernel: Floats, points: Floats, knots: Floats, vol: Floats) -> _Modes:
@@ -153,7 +203,10 @@ def _low_rank_modes(kernel: Floats, points: Floats, knots: Floats, vol: Floats) 
     lengths = np.sqrt(eigenvalues)
     coordinates = residual @ design @ directions / lengths
     to_weights = basis @ (directions * lengths)
-    return _Modes(eigenvalues, coordinates, to_weights, residual, len(vol) - planes.shape[1])
+    freedom, rotation = len(vol) - planes.shape[1], directions / lengths
+    return _Modes(
+        eigenvalues, coordinates, to_weights, residual, freedom, lambda: design @ rotation
+    )
 
 
 def _spectrum(matrix: Floats, source: Floats) -> tuple[Floats, Floats]:

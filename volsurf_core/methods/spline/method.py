@@ -36,9 +36,10 @@ class Spline(PackedMethod):
     that band to 0 at the highest. Between expiries the smile is linear in ln τ.
 
     Source: `spline` is Ulrich, Zimmer and Merbecks (2023), section 2.3, after Figlewski
-    (2008): n is 2 under 8 quotes, 3 under 15, and otherwise 4. It needs 4 quotes, and
-    `spline_min5` needs 5. `spline_2020` is Ulrich and Walther (2020), appendix B.2: n is 4, the
-    tails are generalised extreme value (GEV) distributions, and arbitrage is repaired.
+    (2008): n is 2 under 8 quotes, 3 under 15, and otherwise 4. It needs 4 quotes.
+    `spline_min5` is the paper's Spline*, which needs 5 and drops a thinner expiry from its sample.
+    `spline_2020` is Ulrich and Walther (2020), appendix B.2: n is 4, the tails are generalised
+    extreme value (GEV) distributions, and arbitrage is repaired.
 
     Our reading: the strikes in the blend's weight are those inside the band; a lone one is
     blended half and half. The knot is dropped where it has no quote on one side, or the quotes
@@ -55,7 +56,10 @@ class Spline(PackedMethod):
     """
 
     min_quotes: int = 4
-    """The fewest strikes that make a smile; a thinner expiry is interpolated from the others."""
+    """The fewest strikes that make a smile."""
+    thin_expiries: Literal["interpolate", "drop"] = "interpolate"
+    """An expiry with fewer takes its smile from the others, or has none. Dropped, it has no
+    moments, and its quotes count in `n_failed` and in no error."""
     order: Literal["by_count", "quartic"] = "by_count"
     """`by_count` rises from 2 to 4 with the number of quotes; `quartic` is 4 where they allow."""
     tails: Literal["polynomial", "gev"] = "polynomial"
@@ -67,12 +71,22 @@ class Spline(PackedMethod):
             raise ValueError(f"order must be by_count or quartic, not {self.order!r}")
         if self.tails not in ("polynomial", "gev"):
             raise ValueError(f"tails must be polynomial or gev, not {self.tails!r}")
+        if self.thin_expiries not in ("interpolate", "drop"):
+            raise ValueError(
+                f"thin_expiries must be interpolate or drop, not {self.thin_expiries!r}"
+            )
 
     @property
     def has_shortcut(self) -> bool:
         return super().has_shortcut and self.tails == "polynomial"
 
     def fit_smiles(self, strikes: Strikes) -> Model:
+        model = self._smiles(strikes)
+        if self.thin_expiries == "drop" and len(strikes.tau) < len(strikes.chain.curve.tau):
+            return WithoutExpiries(model, np.setdiff1d(strikes.chain.curve.tau, strikes.tau))
+        return model
+
+    def _smiles(self, strikes: Strikes) -> Model:
         splines = np.empty((len(strikes.tau), _SPLINE_SIZE))
         _fit_all(strikes.bounds, _observations(strikes), self.order == "quartic", splines)
         if self.tails == "polynomial":
@@ -111,6 +125,17 @@ class SplineSmile(Smile, kind="spline_smile"):
         index = np.zeros(len(vol), dtype=np.int64)
         _evaluate_all(index, to_moneyness(log_moneyness), self.spline[np.newaxis], vol)
         return vol
+
+
+@dataclass(frozen=True, eq=False)
+class WithoutExpiries(Model, kind="without_expiries"):
+    """A model that is unknown at some maturities."""
+
+    model: Model
+    tau: Floats
+
+    def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
+        return np.where(np.isin(tau, self.tau), np.nan, self.model.volatility(log_moneyness, tau))
 
 
 def _observations(strikes: Strikes) -> Floats:
@@ -247,5 +272,5 @@ def _leave_each_out(bounds: Ints, rows: Floats, is_quartic: bool, predicted: Flo
 
 
 SPLINE = Spline()
-SPLINE_MIN5 = Spline(min_quotes=5)
+SPLINE_MIN5 = Spline(min_quotes=5, thin_expiries="drop")
 SPLINE_2020 = Spline(min_quotes=3, order="quartic", tails="gev", repair=True)
