@@ -17,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import ReadSettings, UserLayout
+from volsurf_assets.papers import PaperName, with_paper
 from volsurf_core.market.forwards import ForwardSettings
 from volsurf_core.market.options import AmericanSettings
 from volsurf_core.market.rates import RateSettings
@@ -76,6 +77,8 @@ class StorageSettings:
 class Settings(BaseModel):
     model_config = _STRICT
 
+    paper: PaperName | None = None
+    """A paper whose methods and settings are the defaults; keys that you write still win."""
     methods: tuple[str, ...] = Field(("arbfree", "kernel_1d", "kernel_3d", "spline"), min_length=1)
     """The methods and presets that a run fits."""
     presets: dict[str, dict[str, Any]] = {}
@@ -95,6 +98,8 @@ class Settings(BaseModel):
     principal_components: ComponentSettings = ComponentSettings()
     execution: ExecutionSettings = ExecutionSettings()
     storage: StorageSettings = StorageSettings()
+
+    _with_paper = model_validator(mode="before")(with_paper)
 
     @property
     def reading(self) -> ReadSettings:

@@ -1,8 +1,8 @@
 -- François et al. (2022), table 1: index volatilities out of the money, by M = ln(F/K)/sqrt(tau)
--- and by days to expiry. It needs no method. The paper has cleaning.sample = "francois_2022".
+-- and by days to expiry. It needs no method.
 with quotes as (
     select
-        symbol, iv, -ln(moneyness) / sqrt(tau) as m, round(365 * tau) as days,
+        symbol, iv, -ln(moneyness) / sqrt(tau) as m, expiry - date as days,
         case
             when m <= -0.2 then 'M <= -0.2'
             when m <= 0 then '-0.2 < M <= 0'

@@ -1,11 +1,15 @@
--- François et al. (2022), table 3: static arbitrage in index quotes and in each surface. It is
--- split by kind, where the paper splits by moneyness and maturity. Run five_factor.
+-- François et al. (2022), table 3: static arbitrage in each index's quotes and surfaces, by days to
+-- expiry and by M = ln(F/K)/sqrt(tau): `call` up to 0, `near_put` up to 0.3, then `far_put`. A
+-- butterfly and a calendar at one option are two checks. Run with --paper fggg_2022.
 select
-    symbol, method, coalesce(arbitrage.kind, 'all') as kind,
+    symbol,
+    coalesce(buckets.days_bucket, 'all') as days_bucket,
+    coalesce(buckets.side_bucket, 'all') as side_bucket,
+    method,
     sum(n_checks)::bigint as n_checks,
     sum(n_violations)::bigint as n_violations,
-    sum(n_violations) / nullif(sum(n_checks), 0) as share
-from arbitrage
+    sum(n_violations) / sum(n_checks) as share
+from arbitrage_buckets as buckets
 where symbol in (select symbol from underlyings where asset_class = 'index')
-group by symbol, method, rollup (arbitrage.kind)
+group by symbol, method, grouping sets ((buckets.days_bucket, buckets.side_bucket), ())
 order by all;

@@ -1,8 +1,8 @@
 -- Orosi (2012), table 1: the number of index calls by M = K/S - 1 and days to expiry. It needs no
--- method. The paper has cleaning.sample = "orosi_2012".
+-- method.
 with calls as (
     select
-        symbol, strike / coalesce(spot, forward) - 1 as m, round(365 * tau) as days,
+        symbol, strike / coalesce(spot, forward) - 1 as m, expiry - date as days,
         case
             when m < -0.05 then '-0.1 to -0.05'
             when m < -0.025 then '-0.05 to -0.025'

@@ -1,5 +1,5 @@
 -- Orosi (2012), table 2: the mean daily RMSE of index option prices, in sample and 1 and 5 dates
--- later. Run thin_plate, practitioner, practitioner_cubic and heston.
+-- later. Run with --paper orosi_2012.
 select
     symbol, method,
     any_value(price_rmse) filter (protocol = 'in_sample') as in_sample,

@@ -1,5 +1,5 @@
 -- Orosi (2012), table 3: the smoothing constant over dates, and the weight 1 / (1 + n * smoothing)
--- that it leaves to the quotes. Run thin_plate.
+-- that it leaves to the quotes. Run with --paper orosi_2012.
 select
     symbol, method, count(*) as n_dates,
     avg(value) as mean_smoothing, max(value) as max_smoothing, min(value) as min_smoothing,

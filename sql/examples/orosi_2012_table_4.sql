@@ -1,5 +1,5 @@
 -- Orosi (2012), table 4: the errors of table 2 by smoothing constant, which is NULL where it varies
--- over dates. Run presets of thin_plate with smoothing = 0, 1e-6, 1e-5 and so on to 1e-2.
+-- over dates. Run with --paper orosi_2012.
 with constants as (
     select symbol, method, if(min(value) = max(value), min(value), null) as smoothing
     from coefficients

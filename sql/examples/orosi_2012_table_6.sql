@@ -1,6 +1,6 @@
 -- Orosi (2012), table 6: the daily share of index options priced inside the spread. The paper sets
--- the thin plate's loo beside the others' in_sample. Run thin_plate, practitioner and
--- practitioner_cubic.
+-- the loo of thin_plate_0, in closed form at that fixed smoothing, beside the others' in_sample.
+-- Run with --paper orosi_2012.
 select
     symbol, protocol, method,
     count(inside_spread) as n_dates, avg(inside_spread) as mean, stddev(inside_spread) as sd

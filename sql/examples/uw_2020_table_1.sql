@@ -1,10 +1,10 @@
 -- Ulrich and Walther (2020), table 1: the size of each symbol's sample of quotes and of trades.
 -- It needs no method.
 with prices as (
-    select 'quotes' as source, symbol, date, expiry, settlement, tau, strike, moneyness
+    select 'quotes' as source, symbol, date, expiry, settlement, strike, moneyness
     from clean_quotes
     union all
-    select 'trades', symbol, date, expiry, settlement, tau, strike, moneyness
+    select 'trades', symbol, date, expiry, settlement, strike, moneyness
     from trades where reason is null
 )
 select
@@ -20,8 +20,8 @@ select
 from (
     select
         *, (date, expiry, settlement) as smile,
-        case when tau < 30 / 365 then 'short' when tau <= 1 then 'medium' else 'long' end
-            as maturity
+        case when expiry - date < 30 then 'short' when expiry - date <= 365 then 'medium' else 'long'
+            end as maturity
     from prices
 )
 group by symbol, source, rollup (maturity)

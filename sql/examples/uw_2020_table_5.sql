@@ -1,10 +1,11 @@
--- Ulrich and Walther (2020), table 5: cross-validation RMSE on index options, and its ratio to the
--- best method's. Run kernel_3d_2016, kernel_1d_2020, spline_2020 and gram_charlier. The paper's
--- protocol is loo, which for these needs cross_validation.brute_force.
+-- Ulrich and Walther (2020), table 5: each index's cross-validation RMSE, and its ratio to the best
+-- method's. Run with --paper uw_2020, which uses kfold where the paper has loo.
 select
-    protocol, maturity_bucket, moneyness_bucket, method, n, n_failed, rmse,
-    rmse / min(rmse) over (partition by protocol, maturity_bucket, moneyness_bucket) as over_best
-from cv_summary
-where asset_class = 'index' and volume_bucket = 'all' and sector = 'all' and scope = 'all'
+    symbol, protocol, maturity_bucket, moneyness_bucket, method, n, n_failed, rmse,
+    rmse / min(rmse) over rivals as over_best
+from index_errors
+where protocol in ('kfold', 'loo') and scope = 'all'
     and (maturity_bucket = 'all') = (moneyness_bucket = 'all')
-order by protocol, maturity_bucket, moneyness_bucket, method;
+    and method not in ('ait_sahalia_lo', 'no_tails', 'no_repair')  -- the steps of table 2
+window rivals as (partition by symbol, protocol, maturity_bucket, moneyness_bucket)
+order by symbol, protocol, maturity_bucket, moneyness_bucket, method;

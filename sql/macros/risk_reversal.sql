@@ -12,7 +12,9 @@ select
     bool_or(is_extrapolated) as is_extrapolated
 from warehouse.surface_grid
 where symbol = of_symbol and method = by_method
-    and abs(delta) in (50, if(at_delta in (10, 15, 20, 25, 30, 35, 40, 45), at_delta,
-        error('at_delta is in percent, from 10 to 45 in steps of 5')))
+    and abs(delta) in (50, case
+        when at_delta in (10, 15, 20, 25, 30, 35, 40, 45) then at_delta
+        else error('at_delta is in percent, from 10 to 45 in steps of 5')
+    end)
 group by date, days
 order by date, days;

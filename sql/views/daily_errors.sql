@@ -1,6 +1,6 @@
 -- Each date's errors of volatility and price, in the buckets of François et al. (2022), table 2;
--- `all` marks a total. The protocol is kfold, loo, in_sample, or lag_1 and lag_5 for the surface
--- of 1 and 5 dates before. `mape` is Orosi's MAPE and their ARPE. `n` includes `n_failed`.
+-- `all` marks a total. It covers cross-validation, the fit itself, and the surfaces of 1 and 5
+-- dates before.
 create or replace view daily_errors as
 with held_out as (
     select
@@ -31,8 +31,8 @@ with held_out as (
 priced as (
     select
         * exclude (lag, days_bucket),
-        if(lag = 0, 'in_sample', 'lag_' || lag) as protocol,
-        if(days_bucket in ('180-365', '365+'), '180+', days_bucket) as days_bucket
+        case when lag = 0 then 'in_sample' else 'lag_' || lag end as protocol,
+        case when days_bucket in ('180-365', '365+') then '180+' else days_bucket end as days_bucket
     from pricing_errors
 )
 

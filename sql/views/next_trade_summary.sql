@@ -1,10 +1,11 @@
 -- next_trade_errors over all dates, in annualised volatility, by the buckets of cv_summary; `all`
--- marks a total. `n` includes `n_failed`.
+-- marks a total.
 create or replace view next_trade_summary as
 with errors as (
     select
         symbol, predictor, n_trades, predicted_iv - iv as error,
-        case when tau < 30 / 365 then 'short' when tau <= 1 then 'medium' else 'long' end as term,
+        case when expiry - date < 30 then 'short' when expiry - date <= 365 then 'medium' else 'long'
+            end as term,
         case when moneyness < 0.95 then 'left' when moneyness <= 1.05 then 'center' else 'right' end
             as side
     from next_trade_errors

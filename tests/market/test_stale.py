@@ -82,8 +82,10 @@ def test_the_quotes_in_most_violations_go_until_none_is_left(seed, option_type, 
 
 def test_the_markets_own_arbitrage_is_counted_with_the_stale_quotes():
     raw = shifted(chain(), "C", 110.0, 0.5)
-    result, expected = cleaned(raw), screen_quotes(cleaned(raw, **KEEP).quotes)
-    assert expected["n_violations"].sum() > screen_quotes(result.quotes)["n_violations"].sum()
+    result, expected = cleaned(raw), screen_quotes(cleaned(raw, **KEEP).quotes).totals
+    assert (
+        expected["n_violations"].sum() > screen_quotes(result.quotes).totals["n_violations"].sum()
+    )
     pd.testing.assert_frame_equal(
-        screen_quotes(with_stale(result.quotes, result.rejected)), expected
+        screen_quotes(with_stale(result.quotes, result.rejected)).totals, expected
     )

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import qmoms
 from numpy.testing import assert_allclose
@@ -8,6 +9,7 @@ from qmoms.qmoms import f_tlm
 from scipy.optimize import brentq, minimize
 from scipy.stats import norm
 
+import volsurf_assets
 import volsurf_core as vs
 from tests.surface.conftest import WILD, Merton, build_surface, ssvi_volatility
 from volsurf_core.studies.signals import SIGNAL_NAMES, surface_signals
@@ -112,6 +114,22 @@ def test_without_a_spot_the_returns_are_unknown_and_the_status_says_so():
     of_returns = ["p_down_10", "p_down_20", "p_up_10", "quantile_05"]
     assert bare[of_returns].isna().all(axis=None) and set(bare.status) == {"needs a spot"}
     assert_allclose(bare.svix, signals_of(surface).svix)
+
+
+def test_the_events_variance_is_taken_out_from_the_day_that_it_accrues():
+    events = pd.DataFrame({"symbol": ["X", "Y"], "move": 0.08, "tau_start": 0.1, "tau_end": 0.102})
+    found = surface_signals({"X": build_surface(lambda k, t: 0.3)}, TEN_DEVIATIONS, events)
+    expected = np.sqrt(0.09 - (found.days > 30) * 0.0064 / found.tau)
+    assert_allclose(found.ex_event_iv, expected)
+
+
+def test_svix_gives_martins_published_bounds(real_data):
+    """The quotes are from earlier in the day than the bounds, which tells most at 30 days."""
+    raw = volsurf_assets.read_quotes(real_data / "layouts/historical_option_data/SPX_20190425.csv")
+    found = signals_of(vs.fit(vs.clean(raw).quotes), vs.MomentSettings())
+    [published] = pd.read_csv(real_data / "reference/martin_bounds.csv").to_dict("records")
+    for days in (91, 182, 365):
+        assert 100 * found.svix[days] ** 2 == pytest.approx(published[f"days_{days}"], rel=0.1)
 
 
 def test_only_maturities_between_quoted_expiries_get_a_row():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +27,7 @@ def closes():
 def implied(dates=DATES):
     month = pd.DataFrame(
         {"date": dates, "symbol": "A", "method": "m", "days": 30, "variance": 0.05}
-    )
+    ).assign(is_possible=True)
     return pd.concat([month, month.assign(days=60, variance=9.0)])
 
 
@@ -47,7 +49,7 @@ def test_the_forecast_equals_a_statsmodels_regression(closes, day):
 
 
 def test_later_closes_do_not_change_the_forecast_unless_the_window_is_full(closes):
-    crashed = closes.assign(close=closes["close"].where(closes.index <= 500, closes["close"] / 2))
+    crashed = closes.assign(close=closes["close"].where(closes.index <= 500, closes["close"] * 0.8))
 
     def forecasts(history, settings):
         return variance_premium(implied(DATES[:501]), history, settings)["expected_variance"]
@@ -64,6 +66,34 @@ def test_the_forecast_of_a_constant_variance_is_unbiased():
     closes = pd.DataFrame({"date": dates, "symbol": "A", "close": prices})
     forecast = variance_premium(implied(dates), closes, FULL)["expected_variance"]
     assert forecast.mean() == pytest.approx(252 * np.mean(np.diff(np.log(prices)) ** 2), rel=0.01)
+
+
+def test_without_the_correction_the_forecast_is_the_median(closes):
+    median, mean = (
+        variance_premium(implied(), closes, replace(FULL, bias_correction=is_on)).expected_variance
+        for is_on in (False, True)
+    )
+    squares = np.maximum(np.log(closes.close).diff() ** 2, 1e-8)
+    lags = pd.DataFrame({days: np.log(squares.rolling(days).mean()) for days in (1, 5, 21)})
+    fit = sm.OLS(lags[21].shift(-21), sm.add_constant(lags), missing="drop").fit()
+    assert_allclose(median, 252 * np.exp(fit.predict(sm.add_constant(lags)).dropna()))
+    assert_allclose(mean / median, np.exp(fit.scale / 2))
+
+
+def test_a_split_is_not_a_return(closes):
+    split = closes.assign(close=closes.close / np.where(closes.index >= 400, 2, 1))
+    found, expected = (variance_premium(implied(), each, EXPANDING) for each in (split, closes))
+    assert_allclose(found.premium, expected.premium)
+
+
+def test_impossible_moments_are_left_out_and_counted(closes):
+    month = implied().assign(is_possible=lambda rows: rows.date < DATES[-7])
+    month.loc[~month.is_possible, "variance"] = 50.0
+    [found] = premium_summary(variance_premium(month, closes, EXPANDING)).itertuples()
+    [expected] = premium_summary(
+        variance_premium(implied(DATES[:-7]), closes, EXPANDING)
+    ).itertuples()
+    assert (found.n, found.n_impossible, found.mean) == (expected.n, 7, expected.mean)
 
 
 def test_a_gap_in_the_closes_is_not_one_days_return(closes):

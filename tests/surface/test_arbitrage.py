@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from volsurf_core.pricing.black import black_price
-from volsurf_core.surface.arbitrage import screen_quotes, screen_surfaces
+from volsurf_core.surface import arbitrage
 from volsurf_core.surface.model import TooFewQuotes
 
 EXPIRIES, STRIKES = (0.05, 0.25, 1.0), np.arange(85.0, 120.0, 5.0)
@@ -27,6 +27,14 @@ def quotes_of(volatility, half_spread=0.005, symbol="A", keep=slice(None)):
     for price, vol in {"bid": "iv_bid", "mid": "iv", "ask": "iv_ask"}.items():
         quotes[price] = black_price(*contract, quotes[vol], is_call)
     return quotes[keep]
+
+
+def screen_quotes(quotes):
+    return arbitrage.screen_quotes(quotes).totals
+
+
+def screen_surfaces(surfaces, quotes):
+    return arbitrage.screen_surfaces(surfaces, quotes).totals
 
 
 def bumped(k, tau):
@@ -85,6 +93,17 @@ def test_a_dear_quote_is_a_butterfly_unless_the_spread_covers_it(surface_of):
     assert violations(screen_quotes(quotes_of(bumped))) == one
     assert violations(screen_quotes(quotes_of(bumped, half_spread=0.02)))["butterfly"] == 0
     assert violations(screen_surfaces({"A": surface_of(bumped)}, quotes_of(bumped, 0.02))) == one
+
+
+def test_a_violation_counts_in_the_bucket_of_the_quote_that_is_sold():
+    quotes = quotes_of(bumped)
+    totals, buckets = arbitrage.screen_quotes(quotes)
+    found = buckets.set_index(["days_bucket", "side_bucket"])
+    assert found["n_violations"][found["n_violations"] > 0].to_dict() == {("180+", "near_put"): 1}
+    assert found["n_checks"].sum() == totals["n_checks"].sum()
+    # At 18 days ln(F/K)/√τ is 0.73, 0.48, 0.24 and 0.01 for the puts. The last call has no later
+    # strike above it, and so no calendar.
+    assert found["n_checks"]["0-60"].to_dict() == {"call": 5, "near_put": 4, "far_put": 4}
 
 
 def test_an_earlier_call_that_costs_more_is_a_calendar(surface_of):

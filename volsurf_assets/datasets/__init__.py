@@ -2,7 +2,15 @@
 
 from collections.abc import Collection
 
-from volsurf_assets.datasets import implied, ingested, market, studies, surfaces, validation
+from volsurf_assets.datasets import (
+    implied,
+    ingested,
+    market,
+    signals,
+    studies,
+    surfaces,
+    validation,
+)
 from volsurf_assets.engine.dataset import Dataset
 
 SOURCE_ASSET = "source_files"
@@ -11,7 +19,7 @@ SURFACE_DATASET = surfaces.surface
 
 DATASETS = [
     value
-    for stage in (ingested, market, surfaces, implied, validation, studies)
+    for stage in (ingested, market, surfaces, implied, signals, validation, studies)
     for value in vars(stage).values()
     if isinstance(value, Dataset)
 ]

@@ -27,9 +27,10 @@ from volsurf_assets.warehouse.catalogue.market import (
     RAW_QUOTES,
     REJECTED_QUOTES,
 )
+from volsurf_assets.warehouse.catalogue.papers import ARBITRAGE_BUCKETS
 from volsurf_core.market.stale import with_stale
 from volsurf_core.studies import volatility_index as cboe
-from volsurf_core.surface.arbitrage import screen_quotes, screen_surfaces
+from volsurf_core.surface.arbitrage import Screening, screen_quotes, screen_surfaces
 from volsurf_core.surface.events import event_table
 from volsurf_core.surface.grid import standard_grid
 from volsurf_core.surface.moment_tables import expiry_moments, term_moments
@@ -89,25 +90,25 @@ def volatility_index(raw_quotes: DataFrame, rates: DataFrame) -> DataFrame:
     return cboe.volatility_index(raw_quotes, rates)
 
 
-def _violations(arbitrage: pa.Table) -> dict[str, float]:
+def _violations(arbitrage: pa.Table, _: pa.Table) -> dict[str, float]:
     return {"violations": pc.sum(arbitrage["n_violations"]).as_py()}
 
 
 @dataset(
     reads=[CLEAN_QUOTES, REJECTED_QUOTES],
-    writes=ARBITRAGE,
+    writes=[ARBITRAGE, ARBITRAGE_BUCKETS],
     label=MARKET,
     by_symbol=True,
     metrics=_violations,
 )
-def quote_arbitrage(clean_quotes: DataFrame, rejected_quotes: DataFrame) -> DataFrame:
+def quote_arbitrage(clean_quotes: DataFrame, rejected_quotes: DataFrame) -> Screening:
     """Butterflies and calendars that could be bought at the ask and sold at the bid at a profit."""
     return screen_quotes(with_stale(clean_quotes, rejected_quotes))
 
 
 @dataset(
     reads=[Surfaces(SURFACES), CLEAN_QUOTES],
-    writes=ARBITRAGE,
+    writes=[ARBITRAGE, ARBITRAGE_BUCKETS],
     by_symbol=True,
     metrics=_violations,
     checks=[
@@ -119,6 +120,6 @@ def quote_arbitrage(clean_quotes: DataFrame, rejected_quotes: DataFrame) -> Data
         )
     ],
 )
-def arbitrage(surfaces: Mapping[str, Surface], clean_quotes: DataFrame) -> DataFrame:
+def arbitrage(surfaces: Mapping[str, Surface], clean_quotes: DataFrame) -> Screening:
     """Butterfly and calendar arbitrage in each method's prices at the quoted contracts."""
     return screen_surfaces(surfaces, clean_quotes)

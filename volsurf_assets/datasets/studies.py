@@ -14,6 +14,7 @@ from volsurf_assets.warehouse.catalogue.studies import (
     PRINCIPAL_LOADINGS,
     SPANNING,
     SPANNING_OBSERVATIONS,
+    TERM_SPANNING,
     VARIANCE_PREMIUM,
     VARIANCE_PREMIUM_SUMMARY,
 )
@@ -25,6 +26,7 @@ from volsurf_core.studies import variance_premium as premia
 @dataset(
     reads=[MOMENTS, UNDERLYINGS],
     writes=SPANNING_OBSERVATIONS,
+    version=2,
     needs="an index and a stock, both with an expiry under 30 days",
 )
 def spanning_observations(moments: DataFrame, underlyings: DataFrame) -> DataFrame:
@@ -34,20 +36,31 @@ def spanning_observations(moments: DataFrame, underlyings: DataFrame) -> DataFra
 
 
 @dataset(
-    reads=[SPANNING_OBSERVATIONS],
-    writes=SPANNING,
+    reads=[SPANNING_OBSERVATIONS, TERM_MOMENTS, UNDERLYINGS],
+    writes=[SPANNING, TERM_SPANNING],
+    version=2,
     needs="10 dates with an index and a stock, both with an expiry under 30 days",
 )
 def spanning(
-    spanning_observations: Relation, spanning: skewness_spanning.SpanningSettings
-) -> DataFrame:
-    """Each stock's skewness regressed on the index's, over dates."""
-    return skewness_spanning.spanning_regressions(spanning_observations.df(), spanning)
+    spanning_observations: Relation,
+    term_moments: Relation,
+    underlyings: Relation,
+    spanning: skewness_spanning.SpanningSettings,
+) -> tuple[DataFrame, DataFrame]:
+    """Each stock's skewness regressed on the index's: as in the paper, and at 30 days."""
+    month = term_moments.filter("days = 30").join(underlyings, "date, symbol")
+    month = month.select("date, symbol, method, days, asset_class, skewness, is_possible")
+    constant = skewness_spanning.term_observations(month.df())
+    return (
+        skewness_spanning.spanning_regressions(spanning_observations.df(), spanning),
+        skewness_spanning.spanning_regressions(constant, spanning),
+    )
 
 
 @dataset(
     reads=[TERM_MOMENTS, CLOSES],
     writes=[VARIANCE_PREMIUM, VARIANCE_PREMIUM_SUMMARY],
+    version=2,
     needs="a long history of closes, and expiries on both sides of 30 days",
 )
 def variance_premium(

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from volsurf_assets.home import Home, bundled
+from volsurf_assets.warehouse.catalogue.views import VIEW_COLUMNS
 from volsurf_assets.warehouse.file_names import schema_tag, schema_tag_of
-from volsurf_assets.warehouse.table import DATE_FOLDER, Table
+from volsurf_assets.warehouse.table import DATE_FOLDER, Column, Table
 
 
 def literal(text: str) -> str:
@@ -52,6 +53,26 @@ def definitions_in(folder: str) -> dict[str, str]:
     """The .sql files of a folder under sql/, by name."""
     files = sorted((bundled("sql") / folder).glob("*.sql"))
     return {file.stem: file.read_text(encoding="utf-8") for file in files}
+
+
+def macros_and_views() -> dict[str, str]:
+    """The script that creates and describes each bundled view and macro, by name."""
+    return {
+        name: ";\n".join(
+            [
+                sql.rstrip().removesuffix(";"),
+                f"comment on {kind} {name} is {literal(leading_comment(sql))}",
+                *column_comments(name, VIEW_COLUMNS.get(name, ())),
+            ]
+        )
+        for folder, kind in (("views", "view"), ("macros", "macro table"))
+        for name, sql in definitions_in(folder).items()
+    }
+
+
+def column_comments(view: str, columns: Sequence[Column]) -> list[str]:
+    """The statements that describe a view's columns."""
+    return [f'comment on column {view}."{c.name}" is {literal(c.description)}' for c in columns]
 
 
 def leading_comment(sql: str) -> str:

@@ -20,6 +20,7 @@ from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.studies.tail_loss import mean_excess_loss
 from volsurf_core.surface.distribution import log_quantiles, probability_below
+from volsurf_core.surface.events import event_variance
 from volsurf_core.surface.grid import points_at
 from volsurf_core.surface.moment_tables import TERM_DAYS
 from volsurf_core.surface.moments import MomentSettings
@@ -40,11 +41,13 @@ _ROUNDING = 1e-9
 _NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(48)) + np.c_[[1, 0]]) / 2
 
 
-def surface_signals(surfaces: Mapping[str, Surface], settings: MomentSettings) -> pd.DataFrame:
+def surface_signals(
+    surfaces: Mapping[str, Surface], settings: MomentSettings, events: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Each symbol's signals at each of `TERM_DAYS` that lies between two of its quoted expiries.
 
-    The columns are `symbol`, `days`, `tau` (years), `SIGNAL_NAMES` and `status`, which is `ok` or
-    says what the signals that are NaN need.
+    `events` are the date's `implied_events`. The columns are `symbol`, `days`, `tau` (years),
+    `SIGNAL_NAMES`, `ex_event_iv` and `status`, which is `ok` or says what the NaN signals need.
     """
     days = {name: _days_covered(each) for name, each in surfaces.items()}
     blocks = [np.empty((len(SIGNAL_NAMES) + 1, 0))]
@@ -53,7 +56,9 @@ def surface_signals(surfaces: Mapping[str, Surface], settings: MomentSettings) -
         blocks.append(_signals([surfaces[name] for name in names], maturities, settings))
     *values, spot = np.hstack(blocks)
     is_complete = np.isfinite(values).all(axis=0)
-    status = np.select([np.isnan(spot), ~is_complete], ["needs a spot", "needs sound wings"], "ok")
+    status = np.select(
+        [np.isnan(spot), ~is_complete], ["needs a spot", "needs wings without arbitrage"], "ok"
+    )
     all_days = np.concatenate([np.empty(0, np.int64), *days.values()])
     keys = {
         "symbol": pd.array(list(days), dtype="str").repeat([len(each) for each in days.values()]),
@@ -62,7 +67,17 @@ def surface_signals(surfaces: Mapping[str, Surface], settings: MomentSettings) -
     }
     columns = dict(zip(SIGNAL_NAMES, values, strict=True))
     table = pd.DataFrame(keys | columns | {"status": pd.array(status, dtype="str")})
-    return table[np.isfinite(columns["atm_iv"])].reset_index(drop=True)
+    table = table[np.isfinite(columns["atm_iv"])].reset_index(drop=True)
+    return table.assign(ex_event_iv=_without_events(table, events))
+
+
+def _without_events(table: pd.DataFrame, events: pd.DataFrame | None) -> pd.Series:
+    """NaN where a surface has less variance than the events that the quotes show."""
+    if events is None or events.empty:
+        return table["atm_iv"]
+    tau = table["tau"].to_numpy()
+    variance = table["atm_iv"] ** 2 - event_variance(events, table["symbol"].to_numpy(), tau) / tau
+    return np.sqrt(variance.where(variance > 0))
 
 
 def _days_covered(surface: Surface) -> np.ndarray:
@@ -81,7 +96,7 @@ def _signals(
             (
                 each.curve.forward_at(tau),
                 np.full_like(tau, each.curve.spot),
-                *each.quoted_range(tau),
+                *each.moment_ranges(tau)[1],
             )
             for each, tau in zip(surfaces, maturities, strict=True)
         ]

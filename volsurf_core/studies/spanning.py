@@ -2,6 +2,9 @@
 
 Source: Ulrich, Zimmer and Merbecks (2023), 5.5.2, after Bakshi, Kapadia and Madan (2003), table 6.
 For each stock and method, over dates, SKEW_stock = intercept + slope·SKEW_index + error.
+
+The paper's maturity, the longest under 30 days, cycles with the calendar, and both skewnesses move
+with it. That alone gives a significant slope, so the regression is also run at a constant 30 days.
 """
 
 from collections.abc import Mapping
@@ -10,9 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.markets import MAIN_INDICES
 from volsurf_core.numerics.arrays import Floats
 
-_MAX_TAU = 30 / 365
+_MONTH_DAYS = 30
+_CLASSES = ("stock", "index")
 _STATISTICS = (
     *("intercept", "slope", "t_intercept", "t_slope"),
     *("t_intercept_nw", "t_slope_nw", "r_squared"),
@@ -24,7 +29,8 @@ class SpanningSettings:
     """The regressions of stocks' skewness on the index's."""
 
     index: str | None = None
-    """The index's symbol; by default, the one with most observations."""
+    """The index's symbol; by default, the one with most observations, and of several the market's
+    main index."""
     min_observations: int = 10
     """The fewest dates that give a stock a regression."""
 
@@ -38,21 +44,36 @@ def spanning_observations(moments: pd.DataFrame, asset_classes: Mapping[str, str
 
     A stock gives its longest expiry under 30 days with a known skewness. The index is linear in
     τ between its own expiries, and gives no row outside them. The columns are `symbol`,
-    `index_symbol`, `tau` (years), `skewness` and `index_skewness`.
+    `index_symbol`, `tau` (years), `skewness`, `index_skewness` and `is_possible`, which is false
+    if any of the moments that enter are impossible.
     """
-    known = moments.loc[moments["skewness"].notna(), ["symbol", "tau", "skewness"]]
-    known = known.astype({"symbol": "str", "tau": "float64", "skewness": "float64"})
+    known = moments.loc[moments["skewness"].notna(), ["symbol", "tau", "skewness", "is_possible"]]
+    known = known.astype(
+        {"symbol": "str", "tau": "float64", "skewness": "float64", "is_possible": "bool"}
+    )
     known = known.sort_values(["symbol", "tau"])
     asset_class = known["symbol"].map(dict(asset_classes))
-    stocks = known[(asset_class == "stock") & (known["tau"] < _MAX_TAU)]
+    stocks = known[(asset_class == "stock") & (np.rint(365 * known["tau"]) < _MONTH_DAYS)]
     stocks = stocks.drop_duplicates("symbol", keep="last")
 
     blocks = [stocks.iloc[:0].assign(index_symbol="", index_skewness=np.nan)]
     for name, index in known[asset_class == "index"].groupby("symbol"):
         skewness = np.interp(stocks["tau"], index["tau"], index["skewness"], np.nan, np.nan)
-        blocks.append(stocks.assign(index_symbol=name, index_skewness=skewness))
+        is_sound = np.interp(stocks["tau"], index["tau"], index["is_possible"]) == 1
+        rows = stocks.assign(index_symbol=name, index_skewness=skewness)
+        blocks.append(rows.assign(is_possible=rows["is_possible"] & is_sound))
     table = pd.concat(blocks).dropna().sort_values(["symbol", "index_symbol"], ignore_index=True)
-    return table[["symbol", "index_symbol", "tau", "skewness", "index_skewness"]]
+    return table[["symbol", "index_symbol", "tau", "skewness", "index_skewness", "is_possible"]]
+
+
+def term_observations(term_moments: pd.DataFrame) -> pd.DataFrame:
+    """The same at a constant 30 days, from `term_moments` of all dates with `asset_class` added."""
+    month = term_moments[(term_moments["days"] == _MONTH_DAYS) & term_moments["skewness"].notna()]
+    columns = ["date", "method", "symbol", "skewness", "is_possible"]
+    stocks, indices = (month.loc[month["asset_class"] == name, columns] for name in _CLASSES)
+    indices = indices.rename(columns={name: f"index_{name}" for name in columns[2:]})
+    pairs = stocks.merge(indices, on=["date", "method"])
+    return pairs.assign(is_possible=pairs["is_possible"] & pairs.pop("index_is_possible"))
 
 
 def spanning_regressions(observations: pd.DataFrame, settings: SpanningSettings) -> pd.DataFrame:
@@ -60,28 +81,36 @@ def spanning_regressions(observations: pd.DataFrame, settings: SpanningSettings)
 
     The columns are `symbol`, `method`, `index_symbol`, `n`, `intercept`, `slope`, `r_squared`,
     the plain `t_intercept` and `t_slope`, and Newey and West's `t_intercept_nw` and `t_slope_nw`,
-    with ⌊4·(n/100)^(2/9)⌋ lags. A stock with too few dates has no row; where either skewness
-    never moves, the statistics are NaN.
+    with ⌊4·(n/100)^(2/9)⌋ lags. Dates with impossible moments are left out, and counted in
+    `n_impossible`. A stock with too few dates has no row; where too few of them are possible, or
+    either skewness never moves, the statistics are NaN.
     """
     usable = observations[np.isfinite(observations["skewness"] + observations["index_skewness"])]
-    index = settings.index or min(usable["index_symbol"].mode(), default="")
+    index = settings.index or _preferred(usable["index_symbol"].mode())
     usable = usable[usable["index_symbol"] == index].sort_values("date", kind="stable")
     x, y = (usable[name].to_numpy(np.float64) for name in ("index_skewness", "skewness"))
-    rows = [
-        (symbol, method, index, len(dates), *_regress(x[dates], y[dates]))
-        for (symbol, method), dates in sorted(usable.groupby(["symbol", "method"]).indices.items())
-        if len(dates) >= settings.min_observations
-    ]
+    is_possible = usable["is_possible"].to_numpy(np.bool_, na_value=True)
+    rows = []
+    for (symbol, method), dates in sorted(usable.groupby(["symbol", "method"]).indices.items()):
+        if len(dates) >= settings.min_observations:
+            kept = dates[is_possible[dates]]
+            statistics = _regress(x[kept], y[kept], settings.min_observations)
+            rows.append((symbol, method, index, len(kept), len(dates) - len(kept), *statistics))
     types = {"symbol": "str", "method": "str", "index_symbol": "str", "n": "int64"}
+    types |= {"n_impossible": "int64"}
     types |= dict.fromkeys(_STATISTICS, "float64")
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def _regress(x: Floats, y: Floats) -> Floats:
+def _preferred(indices: pd.Series) -> str:
+    return min(indices, key=lambda name: (name not in MAIN_INDICES, name), default="")
+
+
+def _regress(x: Floats, y: Floats, fewest: int) -> Floats:
     # statsmodels takes a second to import, which each date's observations need not pay.
     from statsmodels.regression.linear_model import OLS
 
-    if min(x.std(), y.std()) <= 1e-6:
+    if len(x) < fewest or min(x.std(), y.std()) <= 1e-6:
         return np.full(len(_STATISTICS), np.nan)
     lags = int(4 * (len(x) / 100) ** (2 / 9))
     with np.errstate(divide="ignore", invalid="ignore"):

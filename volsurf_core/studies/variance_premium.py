@@ -6,7 +6,8 @@ logarithms. With RV the mean squared daily log return over the last 1, 5 and 21 
     ln RV₂₁(t + 21) = α + β₁·ln RV₁(t) + β₂·ln RV₅(t) + β₃·ln RV₂₁(t) + ε.
 
 The paper is silent on two points. A zero return has no logarithm, so returns are floored at one
-basis point; and the forecast is exp(fit + Var ε / 2), since exp(fit) is a median, not a mean.
+basis point. And exp(fit) is a median, so the forecast is exp(fit + Var ε / 2), the mean, unless
+`bias_correction` is off.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from volsurf_core.market.splits import split_ratios
 from volsurf_core.numerics.arrays import Floats, Ints
 
 _WEEK, _MONTH, _YEAR = 5, 21, 252  # Trading days.
@@ -31,6 +33,8 @@ class VariancePremiumSettings:
     """`expanding` uses the closes up to each date; `full` is the paper's, and looks ahead."""
     min_observations: int = 252
     """The fewest trading days in the regression; it takes 42 more closes than that."""
+    bias_correction: bool = True
+    """Forecast the mean variance and not its median. It is off for the paper's table 3."""
 
     def __post_init__(self) -> None:
         if self.window not in ("expanding", "full"):
@@ -45,13 +49,16 @@ def variance_premium(
     """The premium of each date, symbol and method that has a close and enough earlier ones.
 
     `term_moments` holds all dates, with `date` and `method`; `closes` has `date`, `symbol` and
-    `close`, adjusted for splits. The columns are `date`, `symbol`, `method`, `implied_variance`
-    (the 30-day `variance`), `expected_variance` (of the next 21 trading days) and `premium`. All
-    three are annualised, so 0.04 is a volatility of 20%. The premium is implied minus expected:
-    positive when selling variance is expected to pay.
+    `close`; a split is not taken for a return. The columns are `date`, `symbol`, `method`,
+    `implied_variance` (the 30-day `variance`), `expected_variance` (of the next 21 trading days)
+    and `premium`. All three are annualised, so 0.04 is a volatility of 20%. The premium is implied
+    minus expected: positive when selling variance is expected to pay. Where the moments are
+    impossible, it and `implied_variance` are NaN.
     """
     is_used = (term_moments["days"] == 30) & term_moments["variance"].notna()
     table = term_moments.loc[is_used, ["date", "symbol", "method", "variance"]]
+    is_possible = term_moments.loc[is_used, "is_possible"].to_numpy(np.bool_, na_value=True)
+    table = table.assign(variance=table["variance"].where(is_possible))
     closes = closes[(closes["close"] > 0) & (closes["close"] < np.inf)]
     wanted = table["date"].to_numpy("datetime64[D]")
     dates, prices = closes["date"].to_numpy("datetime64[D]"), closes["close"].to_numpy(np.float64)
@@ -64,9 +71,11 @@ def variance_premium(
         # Reversed, so that the last of a date's closes is the one kept.
         history = histories[symbol][::-1]
         days, first = np.unique(dates[history], return_index=True)
+        history = history[first]
+        adjusted = prices[history] * split_ratios(closes.iloc[history]).cumprod()
         rows = rows[np.isin(wanted[rows], days)]
         at, inverse = np.unique(np.searchsorted(days, wanted[rows]), return_inverse=True)
-        expected[rows] = forecast_variance(days, prices[history[first]], at, settings)[inverse]
+        expected[rows] = forecast_variance(days, adjusted, at, settings)[inverse]
 
     table = table.rename(columns={"variance": "implied_variance"})
     table = table.assign(expected_variance=expected, premium=table["implied_variance"] - expected)
@@ -99,8 +108,10 @@ def forecast_variance(
     slopes = _solve(covariance[:, :3, :3], covariance[:, :3, 3])
     fit = means[:, 3] + (slopes * (predictors[at[usable]] - means[:, :3])).sum(axis=1)
     unexplained = covariance[:, 3, 3] - (slopes * covariance[:, :3, 3]).sum(axis=1)
+    if settings.bias_correction:
+        fit += unexplained * count / (count - 4) / 2
     with np.errstate(over="ignore"):
-        forecast[usable] = _YEAR * np.exp(fit + unexplained * count / (count - 4) / 2)
+        forecast[usable] = _YEAR * np.exp(fit)
     return forecast
 
 
@@ -123,23 +134,31 @@ def _solve(matrices: Floats, vectors: Floats) -> Floats:
 def premium_summary(premia: pd.DataFrame) -> pd.DataFrame:
     """Ulrich and Walther's table 3, from the rows of `variance_premium`.
 
-    The columns are `symbol`, `method`, `n` (dates), `mean` (annualised variance),
+    The columns are `symbol`, `method`, `n` (dates), `n_impossible` (dates left out), `mean`,
     `standard_error`, `standard_error_nw` and `sharpe_ratio`, which is the mean over the standard
     deviation: the paper's monthly ratio. The paper's plain `standard_error` takes dates as
     independent, though their months overlap; Newey and West's, with 21 lags, does not.
     """
-    premia = premia[premia["premium"].notna()].sort_values("date", kind="stable")
+    premia = premia.sort_values("date", kind="stable")
     premium = premia["premium"].to_numpy(np.float64)
     rows = [
-        (symbol, method, len(dates), *_summarise(premium[dates]))
+        (symbol, method, *_summarise(premium[dates]))
         for (symbol, method), dates in sorted(premia.groupby(["symbol", "method"]).indices.items())
     ]
-    types = {"symbol": "str", "method": "str", "n": "int64", "mean": "float64"}
-    types |= dict.fromkeys(("standard_error", "standard_error_nw", "sharpe_ratio"), "float64")
+    types = {"symbol": "str", "method": "str", "n": "int64", "n_impossible": "int64"}
+    types |= dict.fromkeys(
+        ("mean", "standard_error", "standard_error_nw", "sharpe_ratio"), "float64"
+    )
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def _summarise(premium: Floats) -> tuple[float, float, float, float]:
+def _summarise(premium: Floats) -> tuple[float, ...]:
+    known = premium[~np.isnan(premium)]
+    statistics = _statistics(known) if len(known) else (np.nan,) * 4
+    return len(known), len(premium) - len(known), *statistics
+
+
+def _statistics(premium: Floats) -> tuple[float, float, float, float]:
     count, mean = len(premium), float(premium.mean())
     if np.ptp(premium) == 0:
         return mean, np.nan, np.nan, np.nan

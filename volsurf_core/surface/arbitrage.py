@@ -15,11 +15,12 @@ same contracts as the quotes, so that their counts compare.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.surface import Surface
@@ -27,14 +28,28 @@ from volsurf_core.surface.surface import Surface
 TOLERANCE = 1e-9
 """The least profit that counts, as a share of the forward."""
 
+# The buckets of the paper's table 3, with M = ln(F/K)/√τ. Each includes its upper edge.
+_DAYS_EDGES, _DAYS_BUCKETS = (60, 180), ("0-60", "60-180", "180+")
+_SIDE_EDGES, _SIDE_BUCKETS = (0.0, 0.3), ("call", "near_put", "far_put")
+_KINDS = ("butterfly", "calendar")
 
-def screen_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
+
+class Screening(NamedTuple):
+    """Counts of checks and violations, in the columns `n_checks` and `n_violations`."""
+
+    totals: pd.DataFrame
+    """For each `symbol` and `kind`."""
+    buckets: pd.DataFrame
+    """For each `symbol`, `days_bucket` and `side_bucket` with a check, over both kinds."""
+
+
+def screen_quotes(quotes: pd.DataFrame) -> Screening:
     """Arbitrage in one date's `clean_quotes`, bought at the ask and sold at the bid.
 
     A butterfly of three calls or of three puts takes the prices as quoted, since American prices
     are convex too. Parity and the calendar bound hold for European options only, so the other
     checks take the European prices at the bid and ask volatilities. A quote without a spread
-    trades at its one price. The columns are `symbol`, `kind`, `n_checks` and `n_violations`.
+    trades at its one price.
     """
     calls = _Calls.of(Chains.of(quotes))
     chain = calls.chains.quotes
@@ -51,19 +66,19 @@ def screen_quotes(quotes: pd.DataFrame) -> pd.DataFrame:
     butterfly = np.where(
         is_mixed, calls.butterfly_profit(bid, ask), calls.butterfly_profit(*quoted)
     )
-    return _count(calls.chains, butterfly=butterfly, calendar=calls.calendar_profit(bid, ask))
+    return _count(calls.chains, np.array([butterfly, calls.calendar_profit(bid, ask)]))
 
 
-def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> pd.DataFrame:
+def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Screening:
     """Arbitrage in each symbol's surface, at the contracts of one date's `clean_quotes`.
 
-    The columns are those of `screen_quotes`. Where a surface is unknown there is no check.
+    Where a surface is unknown there is no check.
     """
     chains = Chains.of(quotes, only=surfaces)
     calls = _Calls.of(chains)
     price = calls.price(chains.surface_iv(surfaces))
     butterfly, calendar = calls.butterfly_profit(price, price), calls.calendar_profit(price, price)
-    return _count(chains, butterfly=butterfly, calendar=calendar)
+    return _count(chains, np.array([butterfly, calendar]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,20 +142,30 @@ class _Calls:
         return found
 
 
-def _count(chains: Chains, **profits: Floats) -> pd.DataFrame:
-    """A row for each symbol and kind; a NaN profit is a check that could not be made."""
-    size = len(chains.symbols)
-
-    def by_symbol(flags: list[Bools]) -> Ints:
-        return np.transpose(
-            [np.bincount(chains.symbol[each], minlength=size) for each in flags]
-        ).ravel()
-
-    return pd.DataFrame(
-        {
-            "symbol": chains.names(np.arange(size).repeat(len(profits))),
-            "kind": pd.array(list(profits) * size, dtype="str"),
-            "n_checks": by_symbol([~np.isnan(each) for each in profits.values()]),
-            "n_violations": by_symbol([each > TOLERANCE for each in profits.values()]),
-        }
+def _count(chains: Chains, profits: Floats) -> Screening:
+    """`profits` has a row for each kind; a NaN is a check that could not be made."""
+    quotes = chains.quotes
+    days = np.searchsorted(_DAYS_EDGES, np.rint(365 * quotes.tau))
+    side = np.searchsorted(_SIDE_EDGES, -quotes.log_moneyness / np.sqrt(quotes.tau))
+    shape = len(chains.symbols), len(_KINDS), len(_DAYS_BUCKETS), len(_SIDE_BUCKETS)
+    kind = np.arange(len(_KINDS))[:, None]
+    cell = ((chains.symbol * shape[1] + kind) * shape[2] + days) * shape[3] + side
+    checks, violations = (
+        np.bincount(cell[flags], minlength=np.prod(shape)).reshape(shape)
+        for flags in (~np.isnan(profits), profits > TOLERANCE)
     )
+    totals = {
+        "symbol": chains.names(np.arange(shape[0]).repeat(len(_KINDS))),
+        "kind": pd.array(_KINDS * shape[0], dtype="str"),
+        "n_checks": checks.sum(axis=(2, 3)).ravel(),
+        "n_violations": violations.sum(axis=(2, 3)).ravel(),
+    }
+    used = checks.sum(axis=1).nonzero()
+    buckets = {
+        "symbol": chains.names(used[0]),
+        "days_bucket": pd.array(_DAYS_BUCKETS, dtype="str").take(used[1]),
+        "side_bucket": pd.array(_SIDE_BUCKETS, dtype="str").take(used[2]),
+        "n_checks": checks.sum(axis=1)[used],
+        "n_violations": violations.sum(axis=1)[used],
+    }
+    return Screening(pd.DataFrame(totals), pd.DataFrame(buckets))

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.market.chain import Chain
-from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
-from volsurf_core.validation.cross_validation import inside_spread, is_scored, price_error
+from volsurf_core.validation.cross_validation import inside_spread, price_error
+from volsurf_core.validation.protocols import is_scored
 
 SMOOTHNESS_WINDOW_DAYS = 365
 """`smoothness` needs the closes of this many calendar days, up to and including the date."""
@@ -90,6 +91,8 @@ def smoothness(
     - `symbol`, `tau` (years).
     - `range_volatility`: s, annualised. `range_source`: `closes` or `atm`.
     - `smoothness`: NaN where the surface has no volatility.
+    - `is_positive`: whether the volatility is positive at every point. A smile that falls to zero
+      has a cliff there, which swamps any mean of `smoothness`.
     """
     chains = _scored(surfaces, quotes)
     chain, bounds = chains.quotes, chains.smile_bounds()
@@ -104,13 +107,15 @@ def smoothness(
 
     models = [surfaces[name].model for name in chains.symbols]
     slices = Slices(models, symbol.searchsorted(np.arange(len(models) + 1)), tau)
+    curvature, is_positive = _squared_curvature(slices, vol * np.sqrt(tau))
     return pd.DataFrame(
         {
             "symbol": chains.names(symbol),
             "tau": tau,
             "range_volatility": vol,
             "range_source": pd.array(np.where(has_closes, "closes", "atm"), dtype="str"),
-            "smoothness": _squared_curvature(slices, vol * np.sqrt(tau)),
+            "smoothness": curvature,
+            "is_positive": is_positive,
         }
     )
 
@@ -157,14 +162,14 @@ def _scored(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Chains:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _squared_curvature(slices: Slices, deviation: Floats) -> Floats:
+def _squared_curvature(slices: Slices, deviation: Floats) -> tuple[Floats, Bools]:
     moneyness = 1 + np.outer(deviation, _SMOOTHNESS_GRID)
     exists = moneyness > 0
     smiles = np.zeros_like(moneyness)
     smiles[exists] = slices.total_vol(exists.nonzero()[0], np.log(moneyness[exists]))
     step = moneyness[:, 1] - moneyness[:, 0]
     total = (np.diff(smiles, n=2) ** 2).sum(axis=1, where=exists[:, :-2]) / (slices.tau * step**4)
-    return np.where(np.isfinite(total), total, np.nan)
+    return np.where(np.isfinite(total), total, np.nan), (smiles > 0).all(axis=1, where=exists)
 
 
 def _scaled_moneyness(chain: Chain) -> Floats:

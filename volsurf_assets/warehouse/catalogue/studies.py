@@ -1,11 +1,12 @@
 """The tables of the studies across dates."""
 
 from volsurf_assets.warehouse.catalogue import columns as c
-from volsurf_assets.warehouse.catalogue.columns import count, number, text
+from volsurf_assets.warehouse.catalogue.columns import count, flag, number, text
 from volsurf_assets.warehouse.catalogue.fits import GRID_POINT, SKEWNESS
 from volsurf_assets.warehouse.table import Table
 
 _INDEX_SYMBOL = text("index_symbol", "The index that the stock is compared with.")
+_N_IMPOSSIBLE = count("n_impossible", "Dates left out, as their moments are impossible.")
 _COMPONENT = count("component", "The rank of the component; 1 is the largest.")
 
 SPANNING_OBSERVATIONS = Table(
@@ -14,6 +15,7 @@ SPANNING_OBSERVATIONS = Table(
     (
         *(c.DATE, c.SYMBOL, c.METHOD, _INDEX_SYMBOL, c.TAU, SKEWNESS),
         number("index_skewness", "The index's skewness, interpolated to tau."),
+        flag("is_possible", "Whether the stock's and the index's moments are both possible."),
     ),
 )
 
@@ -30,7 +32,16 @@ SPANNING = Table(
         number("t_intercept_nw", "The intercept's Newey-West t-statistic."),
         number("t_slope_nw", "The slope's Newey-West t-statistic."),
         number("r_squared", "The share of variance explained, 0 to 1."),
+        _N_IMPOSSIBLE,
     ),
+    daily=False,
+)
+
+TERM_SPANNING = Table(
+    "term_spanning",
+    "The same at a constant 30 days. Prefer it: in spanning, the cycle of maturities alone gives "
+    "a slope.",
+    SPANNING.columns,
     daily=False,
 )
 
@@ -41,7 +52,7 @@ VARIANCE_PREMIUM = Table(
         *(c.DATE, c.SYMBOL, c.METHOD),
         number("implied_variance", "The 30-day risk-neutral variance, annualised."),
         number("expected_variance", "The log-HAR forecast of realised variance, annualised."),
-        number("premium", "implied_variance minus expected_variance."),
+        number("premium", "implied_variance minus expected_variance; NULL if impossible."),
     ),
     daily=False,
 )
@@ -56,6 +67,7 @@ VARIANCE_PREMIUM_SUMMARY = Table(
         number("standard_error", "Its standard error, taking dates as independent."),
         number("standard_error_nw", "Its Newey-West standard error, with 21 lags."),
         number("sharpe_ratio", "The mean over the standard deviation of the premium."),
+        _N_IMPOSSIBLE,
     ),
     daily=False,
 )

@@ -1,0 +1,54 @@
+"""The signals that empirical studies use."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+from pandas import DataFrame
+
+from volsurf_assets.engine.dataset import dataset
+from volsurf_assets.engine.inputs import Input, Surfaces
+from volsurf_assets.warehouse.catalogue.events import IMPLIED_EVENTS
+from volsurf_assets.warehouse.catalogue.fits import SURFACES
+from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, FORWARDS, UNDERLYINGS
+from volsurf_assets.warehouse.catalogue.signals import QUOTE_SIGNALS, SIGNALS
+from volsurf_core.studies import quote_signals as from_quotes
+from volsurf_core.studies.signals import surface_signals
+from volsurf_core.surface.moments import MomentSettings
+from volsurf_core.surface.surface import Surface
+
+
+def _needs(signals: pa.Table) -> dict[str, float]:
+    counts = signals["status"].value_counts().to_pylist()
+    return {each["values"]: each["counts"] for each in counts if each["values"] != "ok"}
+
+
+@dataset(
+    reads=[Surfaces(SURFACES), IMPLIED_EVENTS],
+    writes=SIGNALS,
+    by_symbol=True,
+    needs="expiries on both sides of 30 days",
+    metrics=_needs,
+)
+def signals(
+    surfaces: Mapping[str, Surface], implied_events: DataFrame, moments: MomentSettings
+) -> DataFrame:
+    """SVIX, semivariances, tail measures, slopes and the chances of large moves."""
+    return surface_signals(surfaces, moments, implied_events)
+
+
+@dataset(
+    reads=[
+        Input(CLEAN_QUOTES, columns=from_quotes.QUOTE_COLUMNS),
+        FORWARDS,
+        Input(UNDERLYINGS, columns=("symbol", "volume")),
+    ],
+    writes=QUOTE_SIGNALS,
+    by_symbol=True,
+    metrics=_needs,
+)
+def quote_signals(
+    clean_quotes: DataFrame, forwards: DataFrame, underlyings: DataFrame
+) -> DataFrame:
+    """The call-put spread, the smirk, the rate for borrowing the stock, and option volume."""
+    table = from_quotes.quote_signals(clean_quotes, forwards)
+    return table.merge(underlyings.rename(columns={"volume": "option_volume"}), on="symbol")

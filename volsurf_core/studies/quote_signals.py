@@ -1,0 +1,107 @@
+"""The signals that compare calls with puts, which one surface for both cannot show."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.pricing.black import black_price
+from volsurf_core.pricing.inversion import implied_vol
+
+QUOTE_COLUMNS = (
+    *("date", "symbol", "expiry", "strike", "option_type", "tau"),
+    *("spot", "forward", "discount", "iv", "open_interest"),
+)
+"""Those of `clean_quotes` that `quote_signals` uses."""
+
+_SMIRK_DAYS = (10, 60)
+_SMIRK_PUTS, _SMIRK_CALLS = (0.80, 0.95), (0.95, 1.05)  # Strike over spot.
+_BORROW_TAU = 30 / 365
+
+
+def quote_signals(quotes: pd.DataFrame, forwards: pd.DataFrame) -> pd.DataFrame:
+    """A row for each symbol of one date's `clean_quotes`, given that date's `forwards`.
+
+    The columns are `symbol`, `call_put_spread`, `smirk`, `borrow_rate` and `status`, which is `ok`
+    or says what the first signal that is NaN needs.
+    """
+    codes, symbols = pd.factorize(quotes["symbol"], sort=True)
+    quotes = quotes.assign(symbol=codes)
+    carry = forwards.reindex(columns=["symbol", "tau", "borrow_rate"]).dropna()
+    carry["symbol"] = symbols.get_indexer(carry["symbol"])
+    carry = carry.astype({"tau": "float64", "borrow_rate": "float64"}).sort_values(
+        ["symbol", "tau"]
+    )
+    table = pd.DataFrame(
+        {
+            "call_put_spread": _call_put_spread(quotes.merge(carry, on=["symbol", "tau"])),
+            "smirk": _smirk(quotes),
+            "borrow_rate": _borrow_rate(carry),
+        },
+        index=range(len(symbols)),
+        dtype=np.float64,
+    )
+    needs = {
+        "needs a spot and dividends": ~table.index.isin(carry["symbol"]),
+        "needs a call and a put at one strike, with open interest": table["call_put_spread"].isna(),
+        "needs a put at 80% to 95% of the spot, at 10 to 60 days": table["smirk"].isna(),
+        "needs expiries on both sides of 30 days": table["borrow_rate"].isna(),
+    }
+    status = np.select(list(needs.values()), list(needs), "ok")
+    table.insert(0, "symbol", symbols.astype("str"))
+    return table.assign(status=pd.array(status, dtype="str"))
+
+
+def _call_put_spread(quotes: pd.DataFrame) -> pd.Series:
+    """Call less put volatility, weighted by each pair's open interest (Cremers and Weinbaum 2010).
+
+    The clean volatilities are at the forward that the options imply, which leaves no spread. So
+    each European price is inverted again, at the forward without the fee for borrowing.
+    """
+    strike, tau, forward, discount, iv, borrow_rate = (
+        quotes[["strike", "tau", "forward", "discount", "iv", "borrow_rate"]].to_numpy(np.float64).T
+    )
+    is_call = (quotes["option_type"] == "C").to_numpy(np.bool_)
+    price = black_price(strike, tau, forward, discount, iv, is_call)
+    plain = forward * np.exp(borrow_rate * tau)
+    iv = implied_vol(price, strike, tau, plain, discount, np.where(is_call, "C", "P"))
+    contract = ["symbol", "tau", "strike"]
+    options = quotes[[*contract, "open_interest"]].assign(iv=iv)
+    is_open = (options["open_interest"] > 0).to_numpy(np.bool_) & ~np.isnan(iv)
+    pairs = options[is_open & is_call].merge(
+        options[is_open & ~is_call], on=contract, suffixes=("_call", "_put")
+    )
+    weight = pairs["open_interest_call"] + pairs["open_interest_put"]
+    spread = weight * (pairs["iv_call"] - pairs["iv_put"])
+    return spread.groupby(pairs["symbol"]).sum() / weight.groupby(pairs["symbol"]).sum()
+
+
+def _smirk(quotes: pd.DataFrame) -> pd.Series:
+    """The put nearest 0.95 less the call nearest the money (Xing, Zhang and Zhao 2010).
+
+    It is the mean over the expiries that have both. Without a spot, the forward stands in.
+    """
+    quotes = quotes[(quotes["expiry"] - quotes["date"]).dt.days.between(*_SMIRK_DAYS)]
+    moneyness = (quotes["strike"] / quotes["spot"].fillna(quotes["forward"])).round(12)
+    options = quotes[["symbol", "tau", "iv"]].assign(distance=(moneyness - 1).abs())
+    is_call = quotes["option_type"] == "C"
+
+    def nearest(is_wanted: pd.Series) -> pd.Series:
+        ordered = options[is_wanted].sort_values("distance", kind="stable")
+        return ordered.groupby(["symbol", "tau"])["iv"].first()
+
+    puts = nearest(~is_call & moneyness.between(*_SMIRK_PUTS))
+    calls = nearest(is_call & moneyness.between(*_SMIRK_CALLS))
+    return (puts - calls).groupby(level="symbol").mean()
+
+
+def _borrow_rate(carry: pd.DataFrame) -> pd.Series:
+    """At 30 days, with the fee accruing evenly between the expiries on each side."""
+    symbol, tau, rate = (carry[name].to_numpy() for name in carry)
+    bounds = run_bounds(symbol)
+    fees: list[Floats] = [
+        np.interp(_BORROW_TAU, tau[start:stop], (rate * tau)[start:stop], np.nan, np.nan)
+        for start, stop in pairwise(bounds)
+    ]
+    return pd.Series(fees, symbol[bounds[:-1]], np.float64) / _BORROW_TAU
