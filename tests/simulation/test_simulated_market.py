@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import volsurf_core as vs
+from benchmarks import quantlib
 from volsurf_core.pricing.black import black_price
 from volsurf_core.simulation import INDEX, PAPER_SHAPE, SimulatedMarket
 
@@ -221,12 +222,47 @@ def test_american_puts_carry_an_early_exercise_premium():
     assert (puts["price"] - european).median() > 0.01
 
 
-def test_forwards_follow_from_the_published_closes_and_curves():
+def test_a_stocks_options_match_quantlibs_with_the_published_dividends():
+    truth = MARKET.true_volatilities(DATE).merge(MARKET.true_forwards(DATE), on=[*EXPIRY, "tau"])
+    due = truth.merge(MARKET.dividends(), on="symbol").query("date < ex_date <= expiry").dropna()
+    due = due.drop_duplicates(CONTRACT, keep=False).query("0.85 < moneyness < 1.15")
+    assert set(due["option_type"]) == {"C", "P"}
+    premia = []
+    for row in due.iloc[:: len(due) // 8 | 1].itertuples():
+        days, ex_days = (row.expiry - row.date).days, (row.ex_date - row.date).days
+        terms = row.option_type, 100 * row.strike / row.spot, days, row.rate, 0.0, row.iv
+        case = quantlib.Case(*terms, ((ex_days, 100 * row.amount / row.spot),))
+        expected = quantlib.option(case, grid=(400, 400)).NPV()
+        assert 100 * row.price / row.spot == pytest.approx(expected, abs=0.003)
+        contract = row.strike, row.tau, row.forward, row.discount, row.iv
+        premia.append(row.price - black_price(*contract, row.option_type == "C"))
+    assert max(premia) > 0.05
+
+
+def test_closes_fall_by_the_dividend_on_its_ex_date():
+    market = replace(MARKET, n_stocks=300)
+    changes = market.closes().pivot(index="date", columns="symbol", values="close")
+    before, changes = changes.shift().stack(), changes.diff().stack()
+    paid = market.dividends().set_index(["ex_date", "symbol"])["amount"]
+    paid = paid[paid.index.isin(changes.index)]
+    scale = before[paid.index]
+    slope = np.polyfit(paid / scale, changes[paid.index] / scale, 1)[0]
+    assert slope == pytest.approx(-1, abs=0.25)
+
+
+def test_forwards_follow_from_the_published_closes_curves_and_dividends():
     forwards = MARKET.true_forwards(DATE).merge(MARKET.closes(), on=["date", "symbol"])
     curve = MARKET.curves().query("date == @pd.Timestamp(@DATE)")
-    carry = np.interp(forwards["tau"], curve["tau"], curve["rate"]) - forwards["dividend_yield"]
-    expected = forwards["close"] * np.exp(carry * forwards["tau"])
-    np.testing.assert_allclose(forwards["forward"], expected)
+    dividends = MARKET.dividends()
+    for row in forwards.itertuples():
+        rate = np.interp(row.tau, curve["tau"], curve["rate"])
+        due = dividends.query("symbol == @row.symbol and @row.date < ex_date <= @row.expiry")
+        paid = due["amount"] @ np.exp(-rate * (due["ex_date"] - row.date).dt.days / 365)
+        carry = rate - 0.015 * (row.symbol == INDEX)
+        assert row.forward == pytest.approx((row.close - paid) * np.exp(carry * row.tau))
+        assert row.forward == pytest.approx(
+            row.close * np.exp((rate - row.dividend_yield) * row.tau)
+        )
     assert set(forwards["symbol"]) == {INDEX, *MARKET.sectors()["symbol"]}
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from volsurf_core.market.contracts import YEAR
 from volsurf_core.numerics.arrays import Floats, Ints
-from volsurf_core.pricing.american import american_price
 from volsurf_core.pricing.black import black_price
+from volsurf_core.pricing.exact import Americans, CashDividends
 from volsurf_core.pricing.fourier import SMALLEST_PRICE, Complexes, FourierGrid, cumulants
 from volsurf_core.pricing.inversion import otm_total_vol
 from volsurf_core.simulation.dynamics import CURVE_MATURITIES, History
@@ -48,8 +48,10 @@ class Board:
         self.spot = history.close[day, self.underlying]
         self.rate = np.interp(self.tau, CURVE_MATURITIES, history.curve(day))
         self.discount = np.exp(-self.rate * self.tau)
-        self.dividend_yield = self.universe.dividend_yield[self.underlying]
-        self.forward = self.spot * np.exp((self.rate - self.dividend_yield) * self.tau)
+        self.dividends = _dividends_ahead(history, day)[self.underlying]
+        self.risky_spot = self.spot - self.dividends.present_value(self.tau, self.rate)
+        self.continuous_yield = np.where(self.underlying == 0, self.universe.dividend_yield[0], 0.0)
+        self.forward = self.risky_spot * np.exp((self.rate - self.continuous_yield) * self.tau)
         self._cgf = history.cgf(day, self.underlying, self.expiry, self.is_am)
         self.cumulants = cumulants(self._cgf, len(self.tau))
         deviation = np.sqrt(self.cumulants[1])
@@ -94,22 +96,23 @@ class Board:
         smile, stock = self.smile, ~self.is_index
         price = self._black(slice(None), self.forward[smile], self.tau[smile], self.volatility)
         of_stock = smile[stock]
-        price[stock] = american_price(
-            self.spot[of_stock],
-            self.strike[stock],
-            self.tau[of_stock],
-            self.rate[of_stock],
-            self.dividend_yield[of_stock],
-            np.nan_to_num(self.volatility[stock], nan=_NO_TIME_VALUE),
-            np.where(self.is_call[stock], "C", "P"),
+        options = Americans(
+            sign=np.where(self.is_call[stock], 1.0, -1.0),
+            spot=self.spot[of_stock],
+            strike=self.strike[stock],
+            tau=self.tau[of_stock],
+            rate=self.rate[of_stock],
+            dividend_yield=self.continuous_yield[of_stock],
+            dividends=self.dividends[of_stock],
         )
+        price[stock] = options.values(np.nan_to_num(self.volatility[stock], nan=_NO_TIME_VALUE))[0]
         return price
 
     def prices_during_day(self, contract: Ints, spot: Floats, time: np.ndarray) -> Floats:
-        """The prices of European contracts at other spots and times of day."""
+        """The prices of index options at other spots and times of day."""
         smile = self.smile[contract]
         tau = self.tau[smile] + (CLOSE - time) / YEAR
-        forward = spot * np.exp((self.rate - self.dividend_yield)[smile] * tau)
+        forward = spot * np.exp((self.rate - self.continuous_yield)[smile] * tau)
         vol = self._volatility_at(np.log(self.strike[contract] / forward), smile)
         return self._black(contract, forward, tau, vol)
 
@@ -151,6 +154,17 @@ class Board:
         return black_price(
             self.strike[contract], tau, forward, discount, vol, self.is_call[contract]
         )
+
+
+def _dividends_ahead(history: History, day: int) -> CashDividends:
+    """Those that each underlying is expected to pay after this day."""
+    underlying = np.arange(len(history.universe.symbol))
+    amount = history.universe.dividend(underlying, history.close[day])
+    is_ahead = (day < history.ex_day.T) & (amount > 0)[:, None]
+    years = (history.sessions[history.ex_day.T[is_ahead]] - history.sessions[day]) / YEAR
+    count = is_ahead.sum(axis=1)
+    stop = np.cumsum(count)
+    return CashDividends(np.column_stack([years, amount.repeat(count)]), stop - count, stop)
 
 
 def _text(words: np.ndarray | list[str], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:

@@ -4,6 +4,7 @@ Under the pricing measure the index has Heston's stochastic variance and Merton'
 1996). A stock's log return is beta times the index's, plus its own diffusion and jumps, plus a
 normal move on the news of each quarter's earnings. All but earnings run in trading time. The
 index's variance, the rate of its jumps and the level of interest rates move from day to day.
+Most stocks pay a cash dividend each quarter, and that law is of their price less those dividends.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.pricing.fourier import Cgf, Complexes
 from volsurf_core.pricing.heston import HestonParameters, heston_cgf
-from volsurf_core.simulation.listing import quarterly, trading_years
+from volsurf_core.simulation.listing import QUARTER, quarterly, trading_years
 
 INDEX = "SIMX"
 CURVE_MATURITIES = np.array([1 / 365, 1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0])
@@ -37,6 +38,9 @@ _CRASH_RATE, _CRASH_MEAN, _CRASH_SD = 0.6, -0.08, 0.07
 # The physical variance and jump rates over the risk-neutral ones: the variance premium.
 _PHYSICAL_VARIANCE, _PHYSICAL_JUMPS = 0.8, 0.3
 _EXPECTED_LOG_RETURN = 0.05
+_EARNINGS_TO_EX_DATE = 21  # days
+# Of the close. A stock that has fallen far cuts its dividend, or those due would exceed its price.
+_LARGEST_DIVIDEND = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class Universe:
     sector: np.ndarray
     first_close: Floats
     dividend_yield: Floats
+    """Continuous for the index. A stock pays this share of its first close a year, in cash."""
     beta: Floats
     own_variance: Floats
     """Of the underlying's own diffusion, as a multiple of the index's expected variance."""
@@ -85,6 +90,16 @@ class Universe:
             earnings_move=trait(0.0, 0.03, 0.08),
         )
 
+    @property
+    def dividend_phase(self) -> Ints:
+        """Where in the quarter it goes ex-dividend, in days."""
+        return self.earnings_phase + _EARNINGS_TO_EX_DATE
+
+    def dividend(self, underlying: Ints, close: Floats) -> Floats:
+        """The cash that these underlyings pay each quarter, when they stand at these closes."""
+        usual = (self.dividend_yield * self.first_close / 4).round(2)[underlying]
+        return np.minimum(usual * (underlying > 0), (_LARGEST_DIVIDEND * close).round(4))
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -95,6 +110,8 @@ class History:
     """The date of each day, and of those that follow, to beyond the last expiry."""
     earnings_day: Ints
     """The day on which earnings move the price. A row a quarter, a column for each underlying."""
+    ex_day: Ints
+    """The first day on which the price is without a quarter's dividend, in the same shape."""
     variance: Floats
     crash_rate: Floats
     short_rate: Floats
@@ -131,9 +148,15 @@ class History:
 
         growth = np.cumsum(returns, axis=0)
         close = universe.first_close * np.exp(growth - growth[first_quoted])
+        # A dividend builds up in the price through its quarter, and leaves it on the ex-date.
+        waited = (sessions[:n_days, None].astype(np.int64) - universe.dividend_phase) % QUARTER
+        close += universe.dividend(np.arange(n_stocks + 1), close) * waited / QUARTER
+        ex_day = quarterly(sessions, universe.dividend_phase)
         short_rate = 0.035 * np.exp(0.3 * factors[:, 2])
         close = np.maximum(close.round(2), 0.01)
-        return cls(universe, sessions, earnings_day, variance, crash_rate, short_rate, close)
+        return cls(
+            universe, sessions, earnings_day, ex_day, variance, crash_rate, short_rate, close
+        )
 
     def curve(self, day: int) -> Floats:
         """The zero rates at `CURVE_MATURITIES`; the true curve is linear between them."""

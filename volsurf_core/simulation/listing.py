@@ -7,9 +7,9 @@ import numpy as np
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
 
 MAX_EXPIRIES = 40
+QUARTER = 91  # days
 _SERIAL_MONTHS = 3
 _ROUND_STEPS = np.array([1.0, 2.0, 2.5, 5.0, 10.0])
-_QUARTER = 91
 
 # A session counts 1, of which the night before it is a part; a closed day counts a little.
 _NIGHT, _CLOSED_DAY = 0.35, 0.1
@@ -40,8 +40,8 @@ def quarterly(sessions: np.ndarray, phase: Ints) -> Ints:
 
     A phase is in days after a Thursday. A date on which the market is closed moves on.
     """
-    first, last = sessions[[0, -1]].astype(np.int64) // _QUARTER
-    days = _QUARTER * np.arange(first + 1, last - 1)[:, None] + phase % _QUARTER
+    first, last = sessions[[0, -1]].astype(np.int64) // QUARTER
+    days = QUARTER * np.arange(first + 1, last - 1)[:, None] + phase % QUARTER
     return np.searchsorted(sessions, days.astype("M8[D]"))
 
 

@@ -24,10 +24,10 @@ class SimulatedMarket:
     """A seeded market whose forwards, volatilities and moments are known.
 
     The index SIMX has stochastic volatility and jumps, and European options. Stocks load on it, add
-    their own diffusion, jumps, quarterly earnings and dividend yields, and have American options,
-    priced at the volatility of the European option with the same terms. Variance accrues in trading
-    time: a session counts 1, of which the night before it is 0.35, and a closed day 0.1. Options
-    are priced with more variance than the closes go on to realise.
+    their own diffusion, jumps, and quarterly earnings and cash dividends. They have American
+    options, priced exactly at the volatility of the European option with the same terms. Variance
+    accrues in trading time: a session counts 1, of which the night before it is 0.35, and a closed
+    day 0.1. Options are priced with more variance than the closes go on to realise.
 
     A date's tables depend on nothing but the fields and that date, so dates can be generated in any
     order or process. Raising `n_dates` adds dates and leaves the earlier ones as they were.
@@ -151,6 +151,19 @@ class SimulatedMarket:
         """
         return self.true_events()[["symbol", "date", "timing"]]
 
+    def dividends(self) -> pd.DataFrame:
+        """The stocks' `symbol`, `ex_date` and `amount`, from the first close to the last expiry.
+
+        An amount never changes, unless the stock falls so far that it would pass 3% of the close.
+        """
+        history = self._history
+        stock, date = self._until_last_expiry(history.ex_day)
+        eve = np.minimum(np.searchsorted(self._sessions, date), len(history.close)) - 1
+        amount = history.universe.dividend(stock, history.close[eve, stock])
+        symbol = pd.array(history.universe.symbol[stock], "str")
+        paid = pd.DataFrame({"symbol": symbol, "ex_date": date, "amount": amount})
+        return paid[amount > 0].reset_index(drop=True)
+
     def curves(self) -> pd.DataFrame:
         """`date`, `currency`, `tau` in years and the continuous `rate`, linear in `tau`."""
         days = _HISTORY_DAYS + np.arange(self.n_dates)
@@ -173,7 +186,7 @@ class SimulatedMarket:
             rate=board.rate,
             discount=board.discount,
             forward=board.forward,
-            dividend_yield=board.dividend_yield,
+            dividend_yield=board.rate - np.log(board.forward / board.spot) / board.tau,
         )
 
     def true_volatilities(self, date: Date) -> pd.DataFrame:
@@ -203,7 +216,7 @@ class SimulatedMarket:
             tau=board.tau[smile],
             moneyness=np.exp(board.log_moneyness),
             density=density,
-            gamma=board.discount[smile] * density * (board.strike / board.spot[smile]) ** 2,
+            gamma=board.discount[smile] * density * (board.strike / board.risky_spot[smile]) ** 2,
         )[board.is_call].reset_index(drop=True)
 
     def true_events(self) -> pd.DataFrame:
