@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import print_table, volsurf
+from benchmarks.measuring import CHECKOUT, print_table, volsurf
 
 
 def main(folder: str | None = None) -> None:
@@ -23,7 +23,7 @@ def main(folder: str | None = None) -> None:
         if folder:
             commands["`volsurf run FOLDER` on an empty home"] = ("run", folder, "--home", home)
             commands["The same again"] = ("run", folder, "--home", home)
-        env = os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "compiled"))}
+        env = os.environ | {"PYTHONPATH": str(CHECKOUT), "NUMBA_CACHE_DIR": f"{scratch}/compiled"}
         rows = [(name, f"{volsurf(*each, env=env).seconds:.1f}") for name, each in commands.items()]
     print_table(["Command", "Seconds"], rows)
 

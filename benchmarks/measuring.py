@@ -1,28 +1,41 @@
 """Timing functions and whole commands, and printing what was found."""
 
+import os
+import shlex
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import psutil
 
 Result = TypeVar("Result")
 
+CHECKOUT = Path(__file__).resolve().parents[1]
+
 
 class Usage(NamedTuple):
     seconds: float
     peak_bytes: int
     """Resident memory of the command and its workers together, sampled five times a second."""
+    cpu_seconds: float
+    """Of the command and its workers together."""
 
 
 def volsurf(*arguments: object, env: dict[str, str] | None = None) -> Usage:
-    """Run the command in a process of its own."""
-    command = [sys.executable, "-m", "volsurf_assets", *map(str, arguments)]
-    start, peak = time.perf_counter(), 0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=env) as process:
+    """Run the command in a process of its own. Its messages are shown only if it fails."""
+    # -P keeps the working directory off the path, where it would come before $PYTHONPATH.
+    command = [sys.executable, "-P", "-m", "volsurf_assets", *map(str, arguments)]
+    env = env or os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    start, cpu_start, peak = time.perf_counter(), _children_cpu_seconds(), 0
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(command, stdout=log, stderr=log, env=env) as process,
+    ):
         parent = psutil.Process(process.pid)
         while process.returncode is None:
             with suppress(psutil.NoSuchProcess):
@@ -30,9 +43,20 @@ def volsurf(*arguments: object, env: dict[str, str] | None = None) -> Usage:
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return Usage(time.perf_counter() - start, peak)
+        if process.returncode:
+            log.seek(0)
+            raise RuntimeError(f"{shlex.join(command)} failed:\n{log.read()}")
+    return Usage(time.perf_counter() - start, peak, _children_cpu_seconds() - cpu_start)
+
+
+def bytes_in(folder: Path) -> int:
+    """The size of all its files."""
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def _children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def timed(work: Callable[[], Result], runs: int = 4) -> tuple[float, Result]:

@@ -23,7 +23,7 @@ from unittest import mock
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.measuring import print_table, volsurf
+from benchmarks.measuring import bytes_in, print_table, volsurf
 from volsurf_assets import Warehouse
 from volsurf_assets.cli.run import Request, run_request
 from volsurf_assets.engine import session, sources
@@ -47,8 +47,7 @@ def write_dates(market: SimulatedMarket, folder: Path, dates: list[Any]) -> None
         pyarrow.csv.write_csv(quotes, folder / f"quotes_{date}.csv")
 
 
-def write_market(n_dates: int, folder: Path) -> None:
-    market = replace(PAPER_SHAPE, n_dates=n_dates)
+def write_market(market: SimulatedMarket, folder: Path) -> None:
     folder.mkdir(parents=True)
     market.sectors().to_csv(folder / "sectors.csv", index=False)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -76,7 +75,9 @@ def one_worker(home: Home, data: Path) -> None:
         return call
 
     parts = [("tasks", session, "execute"), ("tasks", sources, "stage_file")]
-    parts += [("storage", parquet, name) for name in ("read", "to_frame", "conform", "write")]
+    parts += [
+        ("storage", parquet, name) for name in ("read", "to_frame", "conform", "write_result")
+    ]
     with ExitStack() as stack:
         for kind, module, name in parts:
             stack.enter_context(mock.patch.object(module, name, timed(kind, getattr(module, name))))
@@ -84,7 +85,7 @@ def one_worker(home: Home, data: Path) -> None:
     seconds = {
         "Parsing CSV, and computing": spent["tasks"] - spent["storage"],
         "Storage: Parquet, and conversion from and to DataFrames": spent["storage"],
-        "Dagster, planning and publishing": spent["all"] - spent["tasks"],
+        "Planning and publishing": spent["all"] - spent["tasks"],
         "All": spent["all"],
     }
     rows = ((name, f"{each:.1f}", f"{each / spent['all']:.0%}") for name, each in seconds.items())
@@ -94,13 +95,13 @@ def one_worker(home: Home, data: Path) -> None:
 def main(n_dates: int = SHORT_RUN, kept: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(kept or scratch)
-        write_market(n_dates, data := folder / "data")
+        write_market(replace(PAPER_SHAPE, n_dates=n_dates), data := folder / "data")
         home = new_home(folder / "home")
         usage = volsurf(
             "run", data, "--home", home.root, "--workers=2", "--select", ",".join(SELECTED)
         )
         [n_quotes] = Warehouse(home.root).sql("select count(*) as n from raw_quotes")["n"]
-        stored = sum(path.stat().st_size for path in home.root.rglob("*") if path.is_file())
+        stored = bytes_in(home.root)
         figures = {
             "Dates, on two workers": n_dates,
             "Quotes": f"{n_quotes:,}",

@@ -26,11 +26,12 @@ _STAGES = {
     "surfaces": "Fitting surfaces",
     "implied": "Computing moments and grids",
     "validation": "Testing each method on held-out quotes",
+    "signals": "Computing signals",
     "studies": "Running the studies",
 }
 _STAGE_OF = {
     SOURCE_ASSET: _READING,
-    **{dataset.name: _STAGES.get(dataset.stage, dataset.stage) for dataset in DATASETS},
+    **{dataset.name: _STAGES.get(dataset.stage, _STAGES["studies"]) for dataset in DATASETS},
     REPORT_ASSET: "Writing the report",
 }
 _COSTS = {

@@ -16,6 +16,7 @@ from volsurf_assets.engine.task import Outcome, Task, execute, merge
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.settings import Settings
+from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.manifest import ALL_DATES, Manifest, Result
 from volsurf_assets.warehouse.vacuum import publish_and_tidy
 
@@ -57,12 +58,13 @@ class Session:
         batches = in_batches(tasks, executor.n_workers)
         shards: dict[str, list[Outcome]] = {}
         for batch, outcomes in zip(batches, executor.map(execute, batches), strict=True):
-            with self.manifest.transaction():
-                for task, outcome in zip(batch, outcomes, strict=True):
-                    key = f"{task.dataset.name} {task.method} {task.date}"
-                    shards.setdefault(key, []).append(outcome)
-                    if task.shard == task.n_shards - 1:
-                        self._record(task, merge(task, shards.pop(key)))
+            finished = []
+            for task, outcome in zip(batch, outcomes, strict=True):
+                key = f"{task.dataset.name} {task.method} {task.date}"
+                shards.setdefault(key, []).append(outcome)
+                if task.shard == task.n_shards - 1:
+                    finished.append((task, merge(task, shards.pop(key))))
+            self._record(finished)
         return computed
 
     def _tasks(self, dataset: Dataset, methods: Sequence[str], dates: Sequence[str]) -> list[Task]:
@@ -81,13 +83,17 @@ class Session:
                 tasks.append(task)
         return tasks
 
-    def _record(self, task: Task, outcome: Outcome) -> None:
-        metrics = outcome.metrics  # kept with the dataset's first table
-        for table, file in zip(task.dataset.writes, outcome.files, strict=True):
-            result = Result(*file, task.fingerprint)
-            self.manifest.record(table.name, task.method, task.date, result, metrics)
-            metrics = {}
-        self.progress.advance(task.dataset.name)
+    def _record(self, finished: Sequence[tuple[Task, Outcome]]) -> None:
+        # This process waits for the disk, so that the workers need not.
+        parquet.flush(self.home, (file for _, outcome in finished for file in outcome.files))
+        with self.manifest.transaction():
+            for task, outcome in finished:
+                metrics = outcome.metrics  # kept with the dataset's first table
+                for table, file in zip(task.dataset.writes, outcome.files, strict=True):
+                    result = Result(*file, task.fingerprint)
+                    self.manifest.record(table.name, task.method, task.date, result, metrics)
+                    metrics = {}
+                self.progress.advance(task.dataset.name)
 
 
 @contextmanager

@@ -62,6 +62,8 @@ def execute(batch: Sequence[Task]) -> list[Outcome]:
 def _execute(task: Task, decoded: dict[Hashable, Any]) -> Outcome:
     """Read the inputs, call the dataset's function, and write its tables."""
     dataset = task.dataset
+    if not any(where.paths for where in task.slices):  # no rows in, none out
+        return _store(task, [parquet.arrow_schema(table).empty_table() for table in dataset.writes])
     with ExitStack() as stack:
         inputs = _frames(task, decoded) if dataset.daily else _relations(task, stack)
         returned = dataset.compute(**inputs, **task.settings)
@@ -131,7 +133,7 @@ def _store(task: Task, tables: list[pa.Table]) -> Outcome:
     if dataset.by_symbol:
         tables = [_by_symbol(rows) for rows in tables]
     files = tuple(
-        parquet.write(task.home, rows, task.date, _label(task, table), table)
+        parquet.write_result(task.home, table, rows, task.date, _label(task, table))
         for table, rows in zip(dataset.writes, tables, strict=True)
     )
     if dataset.metrics is None or task.n_shards > 1:
@@ -142,6 +144,8 @@ def _store(task: Task, tables: list[pa.Table]) -> Outcome:
 
 def _by_symbol(rows: pa.Table) -> pa.Table:
     symbols = rows["symbol"]
+    if len(symbols) < 2:
+        return rows
     in_order = pc.all(pc.less_equal(symbols[:-1], symbols[1:]), min_count=0).as_py()
     return rows if in_order else rows.take(pc.sort_indices(symbols))
 

@@ -16,6 +16,9 @@ from volsurf_core.numerics.arrays import Floats
 _DROPPED_BITS = 22
 """Of a double's 52. The relative error is then at most 2⁻³¹, or 4.7e-10."""
 
+_FEW_ROWS = 32
+"""Compressing fewer, unless they hold lists, takes time and saves no block of the disk."""
+
 _ROUNDED_TABLES = {"surface_grid", "smiles", "cv_errors", "cv_summary"}
 _COPIED_FROM_QUOTES = {"iv", "moneyness"}
 _REPEATING = {
@@ -49,13 +52,15 @@ def rounded(values: Floats) -> Floats:
     return np.where(is_normal & np.isfinite(nearest), nearest, values)
 
 
-def writer_options(schema: pa.Schema, computed: frozenset[str]) -> dict[str, Any]:
+def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
     """A dictionary for what repeats. Other doubles are split into streams of their first bytes,
     their second bytes and so on, of which the leading ones compress well."""
     paths = {
         field.name: f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
-        for field in schema
+        for field in rows.schema
     }
+    if rows.num_rows < _FEW_ROWS and list(paths) == list(paths.values()):
+        return {"compression": "none", "use_dictionary": False}
     return {
         "compression": "zstd",
         "use_dictionary": [path for name, path in paths.items() if name not in computed],

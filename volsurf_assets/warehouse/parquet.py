@@ -1,7 +1,8 @@
 """Immutable Parquet files with the exact types of the catalogue."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from volsurf_assets.home import Home, replacing
+from volsurf_assets.home import Home
 from volsurf_assets.warehouse.encoding import (
     computed_columns,
     rounded,
@@ -34,6 +35,7 @@ _ARROW_TYPES = {
     "DOUBLE[]": pa.list_(pa.float64()),
 }
 _ROW_GROUP_SIZE = 122_880  # DuckDB's own
+_LARGE_BYTES = 100_000
 
 
 @cache
@@ -46,11 +48,12 @@ def conform(table: Table, frame: pd.DataFrame, constants: Mapping[str, Any]) -> 
     schema = arrow_schema(table)
     if frame.empty:
         return schema.empty_table()
+    given, to_round = dict(frame.items()), rounded_columns(table)
     columns = [
-        pa.repeat(pa.scalar(constants[field.name], field.type), len(frame))
-        if field.name in constants
-        else _column(frame[field.name], field.type, field.name in rounded_columns(table))
-        for field in schema
+        pa.repeat(pa.scalar(constants[name], arrow_type), len(frame))
+        if name in constants
+        else _column(given[name], arrow_type, name in to_round)
+        for name, arrow_type in zip(schema.names, schema.types, strict=True)
     ]
     return pa.Table.from_arrays(columns, schema=schema)
 
@@ -58,42 +61,66 @@ def conform(table: Table, frame: pd.DataFrame, constants: Mapping[str, Any]) -> 
 def _column(values: pd.Series, arrow_type: pa.DataType, is_rounded: bool) -> pa.Array:
     if pa.types.is_list(arrow_type):
         return pa.array(list(values), arrow_type)  # not from pandas: NaN in an array stays NaN
+    is_numpy = isinstance(values.dtype, np.dtype)
     if pa.types.is_floating(arrow_type):
-        numbers = values.to_numpy(np.float64, na_value=np.nan)
-        is_null = ~np.isfinite(numbers)
+        is_double = is_numpy and values.dtype == np.float64
+        numbers = values.to_numpy() if is_double else values.to_numpy(np.float64, na_value=np.nan)
+        is_finite = np.isfinite(numbers)
         numbers = rounded(numbers) if is_rounded else numbers
-        return pa.array(numbers, mask=is_null if is_null.any() else None)
-    array = pa.array(values, from_pandas=True)
+        return pa.array(numbers, arrow_type, mask=None if is_finite.all() else ~is_finite)
+    array = pa.array(values.to_numpy() if is_numpy else values.array, from_pandas=True)
     if array.null_count == len(array):
         return pa.nulls(len(array), arrow_type)
     return array if array.type == arrow_type else array.cast(arrow_type)
 
 
-def write(
-    home: Home, rows: pa.Table, date: str, label: str, table: Table | None = None
-) -> StoredFile:
-    """Store rows under a name never used before. No rows need no file.
+def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
+    """Store rows of users' files, under a name never used before. No rows need no file."""
+    file = _write(home, rows, date, label, computed=frozenset())
+    flush(home, [file])
+    return file
 
-    Without their `table`, they are encoded as suits what is read from users' files.
-    """
+
+def write_result(home: Home, table: Table, rows: pa.Table, date: str, label: str) -> StoredFile:
+    """Store a dataset's rows likewise. `flush` the file before the manifest names it."""
+    return _write(home, rows, date, label, computed_columns(table))
+
+
+def flush(home: Home, files: Iterable[StoredFile]) -> None:
+    """Wait until the files are on the disk, where a power cut leaves them whole."""
+    for file in files:
+        if file.path:
+            with (home.store / file.path).open("r+b", buffering=0) as written:
+                os.fsync(written.fileno())
+
+
+def _write(
+    home: Home, rows: pa.Table, date: str, label: str, computed: frozenset[str]
+) -> StoredFile:
     if not rows.num_rows:
         return StoredFile(None, "", 0)
-    buffer = pa.BufferOutputStream()
+    buffer, columns = pa.BufferOutputStream(), rows.combine_chunks().columns
     # A column that is declared to have no NULL is quicker to write and to read.
-    fields = [field.with_nullable(rows[field.name].null_count > 0) for field in rows.schema]
+    fields = [
+        field.with_nullable(column.null_count > 0)
+        for field, column in zip(rows.schema, columns, strict=True)
+    ]
     pq.write_table(
-        pa.Table.from_arrays(rows.combine_chunks().columns, schema=pa.schema(fields)),
+        pa.Table.from_arrays(columns, schema=pa.schema(fields)),
         buffer,
-        **writer_options(rows.schema, computed_columns(table) if table else frozenset()),
+        **writer_options(rows, computed),
         write_statistics=["date", "symbol", "method"],
         row_group_size=_ROW_GROUP_SIZE,
         store_schema=False,
     )
-    content = buffer.getvalue()
-    path = new_path(date, label, rows.column_names)
-    (home.store / path).parent.mkdir(exist_ok=True)
-    with replacing(home.store / path) as temporary:
-        temporary.write_bytes(content)
+    content, path = buffer.getvalue(), new_path(date, label, rows.column_names)
+    target = home.store / path
+    target.parent.mkdir(exist_ok=True)
+    try:
+        target.write_bytes(content)  # nothing reads it until the manifest names it
+    except BaseException:
+        target.unlink(missing_ok=True)
+        raise
     return StoredFile(path, hashlib.sha256(content).hexdigest()[:32], rows.num_rows)
 
 
@@ -106,7 +133,8 @@ def read(
 ) -> pa.Table:
     """The rows of these files, one file after the other. A column that a file lacks is NULL."""
     schema = arrow_schema(table)
-    schema = pa.schema([schema.field(name) for name in columns or schema.names])
+    if columns:
+        schema = pa.schema([schema.field(name) for name in columns])
     current = schema_tag(table.column_names)
     # The dataset reader skips row groups and fills in columns, but is slower to start.
     parts = [
@@ -119,11 +147,13 @@ def read(
 
 
 def _read_whole(path: Path, schema: pa.Schema) -> pa.Table:
-    # Text is decoded faster by way of its dictionary.
-    texts = [field.name for field in schema if field.type == pa.string()]
-    with pq.ParquetFile(path, read_dictionary=texts, pre_buffer=False) as file:
+    # The text of a large file is decoded faster by way of its dictionary.
+    is_large = path.stat().st_size > _LARGE_BYTES
+    texts = [field.name for field in schema if field.type == pa.string()] if is_large else None
+    with pa.OSFile(str(path)) as source:
+        file = pq.ParquetFile(source, read_dictionary=texts, pre_buffer=False)
         rows = file.read(schema.names, use_threads=False)
-    return rows.cast(schema)
+    return rows.cast(schema) if is_large else pa.Table.from_arrays(rows.columns, schema=schema)
 
 
 def to_frame(rows: pa.Table) -> pd.DataFrame:
