@@ -39,7 +39,7 @@ def run_demo(home: Home, workers: int | None) -> None:
 def _write_files(home: Home) -> None:
     """As a vendor would deliver them. A file that is already there is left alone."""
     tables = {"closes": MARKET.closes(), "sectors": MARKET.sectors(), "rates": MARKET.curves()}
-    tables["earnings"] = MARKET.events()
+    tables |= {"earnings": MARKET.events(), "dividends": MARKET.dividends()}
     for date in MARKET.dates:
         tables |= {f"quotes_{date}": MARKET.quotes(date), f"trades_{date}": MARKET.trades(date)}
     folder = home.inbox / _FOLDER
