@@ -83,8 +83,8 @@ def test_the_summary_equals_the_errors_that_it_summarises(finished):
     direct = Warehouse(finished).sql("""
         with errors as (
             select *, predicted_iv - iv as error, inside_spread::int as inside,
-                case when tau < 30 / 365 then 'short' when tau <= 1 then 'medium' else 'long' end
-                    as maturity
+                case when expiry - date < 30 then 'short' when expiry - date <= 365 then 'medium'
+                    else 'long' end as maturity
             from cv_errors join underlyings using (date, symbol)
         )
         select * from (
@@ -93,8 +93,9 @@ def test_the_summary_equals_the_errors_that_it_summarises(finished):
                 sqrt(avg(error ** 2)) as rmse_, avg(abs(error)) as mae_, stddev(error) as sd_,
                 max(abs(error)) as max_error_, avg(inside) as inside_spread_,
                 quantile_disc(abs(error), 0.95) as q95_
-            from errors, (values ('all'), ('interior')) as scopes (scope)
-            where scope = 'all' or not is_edge
+            from errors, (values ('all'), ('interior'), ('delta_10')) as scopes (scope)
+            where case scope when 'interior' then not is_edge when 'delta_10' then is_delta_10
+                else true end
             group by protocol, scope, cube (errors.asset_class, maturity)
         ) left join (
             from cv_summary
