@@ -1,5 +1,8 @@
 """Implied-volatility surfaces as pure compute: arrays and DataFrames in and out."""
 
+from volsurf_core.numerics import kernel_cache  # noqa: F401  It must come before any kernel.
+
+# isort: split
 from volsurf_core.market.chain import Chain
 from volsurf_core.market.cleaning import clean
 from volsurf_core.methods.fitting import fit
