@@ -1,6 +1,7 @@
 """A home, for Python programs."""
 
 import datetime as dt
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,13 +10,24 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from volsurf_assets.errors import VolsurfError
+from volsurf_assets.fingerprint import file_stamp
 from volsurf_assets.home import Home
+from volsurf_assets.warehouse.damage import damage_report, survey
+from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.warehouse.publish import is_usable, publish, snapshot
+from volsurf_assets.warehouse.read_only import for_reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from volsurf_core.surface.surface import Surface
+
+log = logging.getLogger(__name__)
+
+_DAMAGE_ADVICE = (
+    "A stored file is missing or damaged. `volsurf status --verify` finds all such files, "
+    "and `volsurf run` then makes them again."
+)
 
 
 class Warehouse:
@@ -27,8 +39,9 @@ class Warehouse:
 
     def __init__(self, home: str | Path | None = None, *, create: bool = False) -> None:
         self._home = Home.open(home, create=create)
-        if not is_usable(self._home):
-            publish(self._home)
+        self._published, self._stamp = self._home, ""
+        if self._home.is_writable:
+            _prepare(self._home)
 
     def __repr__(self) -> str:
         return f"Warehouse({str(self._home.root)!r})"
@@ -36,8 +49,23 @@ class Warehouse:
     @contextmanager
     def connect(self) -> Iterator[duckdb.DuckDBPyConnection]:
         """A read-only DuckDB connection on which all queries see one snapshot."""
-        with snapshot(self._home) as connection:
-            yield connection
+        try:
+            with snapshot(self._readable()) as connection:
+                yield connection
+        except duckdb.Error as error:
+            if ".parquet" in str(error) and str(self._home.store) in str(error):
+                raise VolsurfError(f"{error}\n{_DAMAGE_ADVICE}") from error
+            raise
+
+    def _readable(self) -> Home:
+        """A read-only home is published in a private folder, and again when it has changed."""
+        home = self._home
+        if not home.is_writable:
+            stamp = " ".join(file_stamp(p) for p in (home.root, home.database) if p.exists())
+            if stamp != self._stamp:
+                self._published, self._stamp = for_reading(home), stamp
+                _prepare(self._published)
+        return self._published
 
     def sql(
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
@@ -49,13 +77,15 @@ class Warehouse:
     def surface(self, symbol: str, date: str | dt.date, method: str = "arbfree") -> "Surface":
         """A symbol's surface on a date, as stored: it is not fitted again."""
         from volsurf_assets.warehouse.surface_state import decode_surface
+        from volsurf_core.market.symbols import spellings
 
-        day = parse_date(date)
+        day, names = parse_date(date), spellings(symbol)
         with self.connect() as connection:
             row = connection.execute(
                 "select state_layout, state from surfaces "
-                "where date = ? and symbol = ? and method = ?",
-                [day, symbol, method],
+                "where date = $day and method = $method and list_contains($names, symbol) "
+                "order by list_position($names, symbol)",
+                {"day": day, "method": method, "names": names},
             ).fetchone()
             if row is None:
                 raise VolsurfError(_why_no_surface(connection, symbol, day, method))
@@ -69,17 +99,30 @@ class Warehouse:
         symbol: str | None = None,
         date: str | dt.date | None = None,
         spot: float | None = None,
+        market: str | None = None,
     ) -> None:
         """Store a DataFrame of quotes, trades, closes, rates or sectors, as if it were a file.
 
-        `name` stands for its path in `source_files`; `symbol`, `date` and `spot` supply what it
-        lacks. `volsurf run` then computes what follows from it.
+        `name` stands for its path in `source_files`; `symbol`, `date`, `spot` and `market` supply
+        what it lacks. `volsurf run` then computes what follows from it.
         """
         from volsurf_assets.ingest import Hints
         from volsurf_assets.operations import ingest_frame
 
-        hints = Hints(symbol=symbol, date=None if date is None else parse_date(date), spot=spot)
+        day = None if date is None else parse_date(date)
+        hints = Hints(symbol=symbol, date=day, spot=spot, market=market)
         ingest_frame(self._home, frame, name, hints)
+
+
+def _prepare(home: Home) -> None:
+    """Restore the manifest and publish, if either is needed, and warn of known damage."""
+    is_published = is_usable(home)
+    with Manifest(home, verify=not is_published) as manifest:
+        if not is_published:
+            survey(home, manifest, depth="size")
+            publish(home)
+        for message in damage_report(manifest):
+            log.warning(message)
 
 
 def parse_date(date: str | dt.date) -> dt.date:

@@ -1,13 +1,27 @@
-"""Hashes of text and settings that are the same in every process and on every machine."""
+"""Hashes of text, settings and files that are the same in every process and on every machine."""
 
 import dataclasses
 import hashlib
 import json
+import os
+from pathlib import Path
 from typing import Any
 
 
 def fingerprint(*parts: str) -> str:
     return hashlib.sha256("\n".join(parts).encode(errors="surrogateescape")).hexdigest()[:32]
+
+
+def file_digest(path: Path) -> str:
+    """A hash of a file's bytes."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
+
+
+def file_stamp(path: str | Path) -> str:
+    """A file's size and times, which change when it does and cost no read."""
+    status = os.stat(path)  # noqa: PTH116  Making a Path takes longer than the call.
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def canonical(settings: Any) -> str:

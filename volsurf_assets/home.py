@@ -20,7 +20,8 @@ DEFAULT_HOME = "volsurf_home"
 _URL_SYNTAX = re.compile(r"\?|%[0-9A-Fa-f]{2}")
 
 _SETTINGS_TEMPLATE = """\
-# Every setting has a default. They are listed in docs/settings.md; for example:
+# Every setting has a default. `volsurf settings` lists them all, and `volsurf methods` the methods.
+# For example:
 #
 # methods = ["arbfree", "kernel_1d", "svi"]
 #
@@ -34,6 +35,8 @@ class Home:
     """The paths of a home. Nothing stored in it depends on where it is, but for its views."""
 
     root: Path
+    workspace: Path | None = None
+    """For a read-only home, a private folder that takes its locks, manifest and database."""
 
     @classmethod
     def locate(cls, path: str | Path | None = None) -> "Home":
@@ -60,6 +63,7 @@ class Home:
         if not home._format_file.exists():
             home._set_up()
         home._check_format()
+        home.store.mkdir(exist_ok=True)
         return home
 
     @property
@@ -72,12 +76,23 @@ class Home:
 
     @property
     def database(self) -> Path:
-        return self.root / "warehouse.duckdb"
+        return (self.workspace or self.root) / "warehouse.duckdb"
 
     @property
     def store(self) -> Path:
         """The folder of the Parquet files and their manifest."""
         return self.root / "store"
+
+    @property
+    def manifests(self) -> tuple[Path, Path]:
+        """The manifest and its copy."""
+        folder = self.workspace or self.store
+        return folder / "manifest.sqlite", folder / "manifest.copy.sqlite"
+
+    @property
+    def is_writable(self) -> bool:
+        paths = (self.root, self.store, *self.manifests)
+        return all(os.access(path, os.W_OK) for path in paths if path.exists())
 
     @property
     def dagster(self) -> Path:
@@ -91,12 +106,22 @@ class Home:
     def _format_file(self) -> Path:
         return self.root / "format_version"
 
+    def owns(self, path: Path) -> bool:
+        """Whether a path is one of the files that make the home, which no export may replace."""
+        path, files = path.resolve(), (self.database, self.settings_file, self._format_file)
+        return path in files or any(map(path.is_relative_to, (self.store, self.dagster)))
+
     @contextmanager
     def lock(self, purpose: str = "write") -> Iterator[None]:
         """A re-entrant lock that the operating system releases if its holder dies."""
         from filelock import FileLock, Timeout
 
-        lock = FileLock(self.store / f"{purpose}.lock", is_singleton=True)
+        if not (self.workspace or self.is_writable):
+            raise VolsurfError(
+                f"{self.root} is read-only. `volsurf sql`, `status` and `report --output` work on "
+                "it; to change it, make it writable or copy it"
+            )
+        lock = FileLock((self.workspace or self.store) / f"{purpose}.lock", is_singleton=True)
         try:
             held = lock.acquire(timeout=2)
         except Timeout:
@@ -118,6 +143,8 @@ class Home:
 
     def _check_format(self) -> None:
         found = self._format_file.read_text(errors="replace").strip()
+        if not found.strip("\0"):  # cut short; the manifest knows its own format
+            found = "1"
         if not found.isdecimal():
             raise VolsurfError(f"{self._format_file} should hold a number, such as 1")
         if int(found) > FORMAT_VERSION:
@@ -125,7 +152,7 @@ class Home:
                 f"{self.root} has format {found}, from a newer volsurf; this one reads "
                 f"format {FORMAT_VERSION}. Upgrade volsurf to open it."
             )
-        if int(found) < FORMAT_VERSION and os.access(self.root, os.W_OK):
+        if int(found) < FORMAT_VERSION and self.is_writable:
             write_text(self._format_file, f"{FORMAT_VERSION}\n")
 
 

@@ -9,13 +9,15 @@ import pandas as pd
 from volsurf_assets.datasets import INGEST_DATASETS
 from volsurf_assets.engine import sources
 from volsurf_assets.engine.executor import Executor
+from volsurf_assets.engine.removal import Period, Removal, removal_of, remove_sources
 from volsurf_assets.engine.session import Session, open_session
 from volsurf_assets.engine.staging import stage
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Hints, read_frame
 from volsurf_assets.settings import load_settings
-from volsurf_assets.warehouse.manifest import Source
+from volsurf_assets.warehouse.catalogue import TABLES
+from volsurf_assets.warehouse.manifest import ALL_DATES, Manifest, Source
 
 
 def ingest_frame(home: Home, frame: pd.DataFrame, name: str, hints: Hints) -> None:
@@ -32,28 +34,56 @@ def ingest_frame(home: Home, frame: pd.DataFrame, name: str, hints: Hints) -> No
         _refresh_ingested(session)
 
 
-def remove(home: Home, paths: Sequence[Path], methods: Sequence[str]) -> list[str]:
+def remove(
+    home: Home,
+    paths: Sequence[Path],
+    methods: Sequence[str],
+    *,
+    period: Period | None = None,
+    dry_run: bool = False,
+) -> list[Removal]:
     """Take out the rows of these files and folders, and the results of these methods.
 
-    Gives the names of the sources taken out.
+    A `period` limits it to the files' rows of those dates. Gives what went, or what would go.
     """
+    if dry_run:
+        with Manifest(home) as manifest:
+            return _removals(home, manifest, paths, methods, period)[1]
     with open_session(home, load_settings(home)) as session:
         manifest = session.manifest
-        loaded = [source for source in manifest.sources().values() if source.status != "removed"]
-        chosen = {each.source: each for path in paths for each in _sources_at(home, loaded, path)}
-        stored = manifest.methods()
-        if unknown := [method for method in methods if method not in stored]:
-            raise VolsurfError(f"nothing is stored for the method {unknown[0]!r}")
+        chosen, removals = _removals(home, manifest, paths, methods, period)
         with manifest.transaction():
             for method in methods:
                 manifest.drop_method(method)
-        sources.remove(session, list(chosen.values()))
+            remove_sources(home, manifest, chosen, period)
+        sources.write_source_tables(session)
         _refresh_ingested(session)
-    return list(chosen)
+    return removals
+
+
+def _removals(
+    home: Home,
+    manifest: Manifest,
+    paths: Sequence[Path],
+    methods: Sequence[str],
+    period: Period | None,
+) -> tuple[list[Source], list[Removal]]:
+    loaded = [source for source in manifest.sources().values() if source.status != "removed"]
+    chosen = list(dict.fromkeys(each for path in paths for each in _sources_at(home, loaded, path)))
+    removals = [removal_of(home, manifest, source, period) for source in chosen]
+    if period and not (removals := [each for each in removals if each.n_rows]):
+        raise VolsurfError("those files have no rows on those dates; nothing was removed")
+    for method in methods:
+        if method not in manifest.methods():
+            raise VolsurfError(f"nothing is stored for the method {method!r}")
+        n_rows = sum(manifest.row_count(table.name, method) for table in TABLES)
+        dates = {date for table in TABLES for date in manifest.results(table.name, method)}
+        removals.append(Removal(method, n_rows, frozenset(dates - {ALL_DATES})))
+    return chosen, removals
 
 
 def _sources_at(home: Home, loaded: list[Source], path: Path) -> list[Source]:
-    place = home.root / sources.source_name(home, path)
+    place = home.root / sources.source_name(home, path.resolve() if path.name == ".." else path)
     found = [
         source
         for source in loaded

@@ -18,6 +18,14 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def span_of_dates(dates: Iterable[str]) -> str:
+    """Up to five dates by name, and more as `20 dates from 2026-07-01 to 2026-07-29`."""
+    days = sorted(filter(None, dates))
+    if len(days) > 5:
+        return f"{len(days):,} dates from {days[0]} to {days[-1]}"
+    return listed(days) if days else ""
+
+
 def number(value: float, digits: int = 3) -> str:
     """A number to so many significant digits, and with a real minus sign."""
     if not math.isfinite(value):

@@ -1,8 +1,11 @@
+import logging
 import shutil
+import sys
 
 import pytest
 
 from tests.driving import new_home, run, write_market
+from volsurf_assets import cli
 
 
 @pytest.fixture(scope="session")
@@ -30,3 +33,22 @@ def home(tmp_path, finished):
 @pytest.fixture
 def empty(tmp_path):
     return new_home(tmp_path / "empty")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs the command in this process, and gives its exit status, output and messages.
+
+    What would show a traceback is raised.
+    """
+
+    def call(*arguments):
+        logger = logging.getLogger("volsurf_assets")
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
+            patch.setattr(sys, "argv", ["volsurf", *map(str, arguments)])
+            patch.setattr(logger, "handlers", [])
+            patch.setattr(logger, "propagate", True)
+            cli.main()
+        return (stop.value.code or 0, *capsys.readouterr())
+
+    return call

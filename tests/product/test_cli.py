@@ -1,27 +1,17 @@
 """The commands' output, and what they say about a mistake."""
 
 import json
+import re
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
 from tests.driving import DATES, volsurf
-from volsurf_assets import cli
+from volsurf_assets.home import Home
+from volsurf_assets.settings import Settings
 from volsurf_assets.warehouse.views import definitions_in
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs the command in this process, and gives its exit status, output and messages."""
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["volsurf", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return (stop.value.code or 0, *capsys.readouterr())
-
-    return call
 
 
 def test_sql_writes_json_csv_and_tables(command, finished, tmp_path):
@@ -78,6 +68,8 @@ def test_methods_lists_presets_with_their_settings(command, empty):
         (["sql", " "], "empty"),
         (["sql", "drop view rates"], "read-only"),
         (["remove", "other.csv"], "is not loaded"),
+        (["run", ""], "a path is empty"),
+        (["settings", "clean"], "no section 'clean'"),
         (["demo"], "holds your own data"),
     ],
 )
@@ -107,6 +99,22 @@ def test_a_wrong_setting_is_named(command, empty, settings, message):
     status, _, err = command("status", "--home", empty)
     assert status == 1
     assert message in err
+
+
+def test_the_version_is_the_package_s(command):
+    assert command("--version")[:2] == (0, f"volsurf {version('volsurf')}\n")
+
+
+def test_a_new_settings_file_points_to_commands_that_exist(command, tmp_path):
+    comments = Home.open(tmp_path, create=True).settings_file.read_text()
+    assert "docs/" not in comments
+    shown = {
+        name: command(name, "--home", tmp_path) for name in re.findall(r"`volsurf (\w+)`", comments)
+    }
+    assert [status for status, _, _ in shown.values()] == [0, 0]
+    assert all(name in shown["settings"][1] for name in Settings.model_fields)
+    (tmp_path / "volsurf.toml").write_text(re.sub(r"(?m)^# ", "", comments.partition("#\n")[2]))
+    assert "flat_rate = 0.04\n" in command("settings", "rates", "--home", tmp_path)[1]
 
 
 def test_a_home_that_is_not_there_is_not_made_by_a_query(tmp_path):

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from volsurf_assets.cli.terminal import show_message
 from volsurf_assets.client import Warehouse, parse_date
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
@@ -25,7 +24,9 @@ app = typer.Typer(
 class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
+    TSV = "tsv"
     JSON = "json"
+    JSONL = "jsonl"
 
 
 class DateOrder(StrEnum):
@@ -38,23 +39,60 @@ class RateUnit(StrEnum):
     DECIMAL = "decimal"
 
 
+def _path(text: str | Path) -> Path:
+    """`Path("")` is the current folder, which an unset shell variable should not stand for."""
+    if not str(text).strip():
+        raise VolsurfError("a path is empty; is a shell variable unset? Nothing was changed")
+    return Path(text)
+
+
 HomeOption = Annotated[
     Path | None,
-    Option(metavar="DIR", help="The home folder; else $VOLSURF_HOME, else ./volsurf_home."),
+    Option(
+        metavar="DIR",
+        parser=_path,
+        help="The home folder; else $VOLSURF_HOME, else ./volsurf_home.",
+    ),
 ]
 Symbol = Annotated[str | None, Option(help="The underlying, for files that do not name it.")]
 Date = Annotated[str | None, Option(help="The quote date, for files that do not give it.")]
 Spot = Annotated[float | None, Option(help="The underlying's price, for files without it.")]
 Order = Annotated[DateOrder | None, Option(help="How to read dates such as 03/04/2026.")]
 Unit = Annotated[RateUnit | None, Option(help="The unit of rates, for files that do not say.")]
+Market = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="us, eurex, nse, deribit or cme: its conventions, for files that do not imply them.",
+    ),
+]
 First = Annotated[str | None, Option("--from", metavar="DATE", help="The first date.")]
 Last = Annotated[str | None, Option("--to", metavar="DATE", help="The last date.")]
 Workers = Annotated[int | None, Option(min=1, help="Processes to use; else one for each core.")]
 
 
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"volsurf {version('volsurf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def demo(
-    home: Annotated[Path, Option(metavar="DIR", help="Where to put it.")] = Path("volsurf_demo"),
+    home: Annotated[Path, Option(metavar="DIR", parser=_path, help="Where to put it.")] = Path(
+        "volsurf_demo"
+    ),
     workers: Workers = None,
 ) -> None:
     """Simulate a market, run everything on it, and rank the methods."""
@@ -65,7 +103,9 @@ def demo(
 
 @app.command()
 def run(
-    paths: Annotated[list[Path] | None, Argument(help="Files and folders to ingest.")] = None,
+    paths: Annotated[
+        list[Path] | None, Argument(parser=_path, help="Files and folders to ingest.")
+    ] = None,
     home: HomeOption = None,
     first: First = None,
     last: Last = None,
@@ -82,13 +122,21 @@ def run(
     spot: Spot = None,
     date_order: Order = None,
     rate_unit: Unit = None,
+    market: Market = None,
+    paper: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Redo a paper: uzm_2023, uw_2020, fggg_2022, orosi_2012 or bfhk_2007.",
+        ),
+    ] = None,
 ) -> None:
     """Ingest the paths and the inbox, then compute whatever is missing or stale."""
     from volsurf_assets.cli.run import Request, run_request
 
     request = Request(
         paths=paths or [],
-        hints=_hints(symbol, date, spot, date_order, rate_unit),
+        hints=_hints(symbol, date, spot, date_order, rate_unit, market),
         first=_iso(first),
         last=_iso(last),
         methods=_split(method),
@@ -96,12 +144,17 @@ def run(
         workers=workers,
         force=force,
     )
-    raise typer.Exit(run_request(Home.open(home, create=True), request))
+    opened = Home.open(home, create=True)
+    if paper is not None:
+        from volsurf_assets.papers import adopt_paper
+
+        adopt_paper(opened, paper)
+    raise typer.Exit(run_request(opened, request))
 
 
 @app.command()
 def ingest(
-    paths: Annotated[list[Path], Argument(help="Files and folders.")],
+    paths: Annotated[list[Path], Argument(parser=_path, help="Files and folders.")],
     home: HomeOption = None,
     workers: Workers = None,
     symbol: Symbol = None,
@@ -109,12 +162,13 @@ def ingest(
     spot: Spot = None,
     date_order: Order = None,
     rate_unit: Unit = None,
+    market: Market = None,
 ) -> None:
-    """Read files of quotes, trades, closes, rates or sectors, and fit nothing yet."""
+    """Read files of quotes, trades, closes, rates, dividends and more, and fit nothing yet."""
     from volsurf_assets.cli.run import Request, run_request
     from volsurf_assets.datasets import INGEST_DATASETS
 
-    hints = _hints(symbol, date, spot, date_order, rate_unit)
+    hints = _hints(symbol, date, spot, date_order, rate_unit, market)
     request = Request(
         paths, hints, select=[dataset.name for dataset in INGEST_DATASETS], workers=workers
     )
@@ -123,19 +177,21 @@ def ingest(
 
 @app.command()
 def remove(
-    paths: Annotated[list[Path] | None, Argument(help="Ingested files or folders.")] = None,
+    paths: Annotated[
+        list[Path] | None, Argument(parser=_path, help="Ingested files or folders.")
+    ] = None,
     home: HomeOption = None,
     method: Annotated[list[str] | None, Option(help="A method whose results to drop.")] = None,
+    first: First = None,
+    last: Last = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Say what would go, and change nothing.")
+    ] = False,
 ) -> None:
     """Take the rows of ingested files, or a method's results, out. Your files are not touched."""
-    from volsurf_assets import operations
+    from volsurf_assets.cli.remove import run_removal
 
-    if not (paths or method):
-        raise VolsurfError("name a file or folder to take out, or a --method")
-    for name in [*operations.remove(Home.open(home), paths or [], _split(method)), *_split(method)]:
-        show_message(f"Removed {name}")
-    if paths:
-        show_message("`volsurf run` brings the other tables up to date.")
+    run_removal(Home.open(home), paths or [], _split(method), _iso(first), _iso(last), dry_run)
 
 
 @app.command()
@@ -156,19 +212,26 @@ def sql(
     output_format: Annotated[
         Format | None, Option("--format", help="Else by the ending of --output, else table.")
     ] = None,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Write the result here.")] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            parser=_path,
+            help="A .parquet, .xlsx or .dta file; or .csv, .tsv, .json or .jsonl, also .gz.",
+        ),
+    ] = None,
 ) -> None:
     """Run a query on the warehouse."""
     from volsurf_assets.cli.query import run_query
 
-    run_query(Warehouse(home), query, output_format, output)
+    run_query(Home.open(home), query, output_format, output)
 
 
 @app.command()
 def report(
     home: HomeOption = None,
     output: Annotated[
-        Path | None, Option(metavar="FILE", help="Else report.html in the home.")
+        Path | None, Option(metavar="FILE", parser=_path, help="Else report.html in the home.")
     ] = None,
     symbol: Annotated[list[str] | None, Option(help="Only this symbol. Repeatable.")] = None,
     first: First = None,
@@ -178,17 +241,24 @@ def report(
     from volsurf_assets.report import write_report
 
     target = output or Home.open(home).report
+    if Home.open(home).owns(target):
+        raise VolsurfError(f"cannot write {target}: it is part of the home; name another file")
     dates = [parse_date(each) if each else None for each in (first, last)]
     write_report(Warehouse(home), target, symbol or [], *dates)
     print(target.resolve())
 
 
 @app.command()
-def status(home: HomeOption = None) -> None:
-    """Show what is loaded, stale and rejected."""
+def status(
+    home: HomeOption = None,
+    verify: Annotated[
+        bool, Option("--verify", help="Read every stored file, and exit with 1 if any is damaged.")
+    ] = False,
+) -> None:
+    """Show what is loaded, stale, damaged and rejected."""
     from volsurf_assets.cli.status import show_status
 
-    show_status(Home.open(home))
+    raise typer.Exit(show_status(Home.open(home), verify=verify))
 
 
 @app.command()
@@ -197,9 +267,20 @@ def methods(
     home: HomeOption = None,
 ) -> None:
     """List the methods and their settings."""
-    from volsurf_assets.cli.status import show_methods
+    from volsurf_assets.cli.manuals import show_methods
 
     show_methods(Home.locate(home), name)
+
+
+@app.command()
+def settings(
+    section: Annotated[str | None, Argument(help="Only this section, such as cleaning.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """List the keys of volsurf.toml, with their values and meanings."""
+    from volsurf_assets.cli.manuals import show_settings
+
+    show_settings(Home.locate(home), section)
 
 
 @app.command()
@@ -217,13 +298,19 @@ def _hints(
     spot: float | None,
     date_order: str | None,
     rate_unit: str | None,
+    market: str | None,
 ) -> dict[str, str | float]:
     if spot is not None and not 0 < spot < float("inf"):
         raise VolsurfError(f"--spot must be a positive price, not {spot}")
-    given = {"symbol": symbol, "date": _iso(date), "date_order": date_order, "rate_unit": rate_unit}
-    return {name: str(value) for name, value in given.items() if value} | (
-        {"spot": spot} if spot else {}
-    )
+    given: dict[str, str | float | None] = {
+        "symbol": symbol,
+        "date": _iso(date),
+        "spot": spot,
+        "date_order": date_order and str(date_order),
+        "rate_unit": rate_unit and str(rate_unit),
+        "market": market and market.lower(),
+    }
+    return {name: value for name, value in given.items() if value}
 
 
 def _iso(date: str | None) -> str | None:

@@ -1,41 +1,56 @@
-"""`volsurf sql`: a query's result as a table, CSV or JSON."""
+"""`volsurf sql`: a query's result on the terminal, or in a file of the format of its ending."""
 
-import csv
-import json
-import math
+import gzip
+import io
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
-from decimal import Decimal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 import duckdb
 
+from volsurf_assets.cli import binary_formats, text_formats
 from volsurf_assets.cli.terminal import show_message, show_table
 from volsurf_assets.client import Warehouse
 from volsurf_assets.errors import VolsurfError
-from volsurf_assets.home import replacing
+from volsurf_assets.home import Home, replacing
 from volsurf_assets.warehouse.views import definitions_in
 
-_TABLE_ROWS = 2_000
-_FETCHED_ROWS = 10_000
-_FORMULA = re.compile(r"[=+\-@\t\r]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
-
-Rows = Iterator[tuple[Any, ...]]
+_TERMINAL_ROWS = 2_000
+_GZIP_LEVEL = 6
 
 
-def run_query(warehouse: Warehouse, query: str, form: str | None, output: Path | None) -> None:
-    ending = output.suffix.lower().removeprefix(".") if output else ""
-    write = _WRITERS[form or (ending if ending in _WRITERS else "table")]
-    with warehouse.connect() as connection:
+def run_query(home: Home, query: str, form: str | None, output: Path | None) -> None:
+    """Without a `form`, the ending of `output` decides; without either, it is a short table."""
+    if output:
+        _check_destination(home, output)
+    ending = output.name.lower().removesuffix(".gz").rpartition(".")[2] if output else "table"
+    is_gzipped = output is not None and output.suffix.lower() == ".gz"
+    with Warehouse(home.root).connect() as connection:
         connection.execute("set enable_progress_bar = false")
+        if output and ending in binary_formats.WRITERS and not (form or is_gzipped):
+            if (relation := connection.sql(_text_of(query))) is None:
+                raise VolsurfError("the query is empty")
+            with _destination(output) as path:
+                binary_formats.WRITERS[ending](relation, path)
+            return
         if connection.execute(_text_of(query)) is None or not connection.description:
             raise VolsurfError("the query is empty")
-        with _destination(output):
-            write([column[0] for column in connection.description], _rows(connection))
+        write = text_formats.WRITERS.get(form or ending, text_formats.write_table)
+        if output:
+            with _destination(output) as path, _text_file(path, is_gzipped) as file:
+                write(connection, file)
+        elif write is text_formats.write_table:
+            _show(connection)
+        else:
+            write(connection, sys.stdout)
+    if output and not form and ending not in text_formats.WRITERS:
+        show_message(
+            f"{output} holds the whole table as plain text. For another format, end its name with "
+            ".parquet, .xlsx or .dta; or with .csv, .tsv, .json or .jsonl, and .gz if you like."
+        )
 
 
 def _text_of(query: str) -> str:
@@ -48,65 +63,38 @@ def _text_of(query: str) -> str:
     return examples.get(query.removesuffix(".sql"), query)
 
 
-def _rows(connection: duckdb.DuckDBPyConnection) -> Rows:
-    while rows := connection.fetchmany(_FETCHED_ROWS):
-        yield from rows
-
-
-@contextmanager
-def _destination(output: Path | None) -> Iterator[None]:
-    if output is None:
-        yield
-        return
-    if not output.parent.is_dir():
-        raise VolsurfError(f"cannot write {output}: there is no folder {output.parent}")
-    with (
-        replacing(output) as draft,
-        draft.open("w", encoding="utf-8", newline="") as file,
-        redirect_stdout(file),
-    ):
-        yield
-
-
-def _write_table(names: Sequence[str], rows: Rows) -> None:
-    show_table(names, [row for _, row in zip(range(_TABLE_ROWS), rows, strict=False)])
-    if next(rows, None) is not None:
+def _show(connection: duckdb.DuckDBPyConnection) -> None:
+    names, rows = text_formats.names_of(connection), connection.fetchmany(_TERMINAL_ROWS + 1)
+    show_table(names, rows[:_TERMINAL_ROWS])
+    if len(rows) > _TERMINAL_ROWS:
         show_message(
-            f"These are the first {_TABLE_ROWS:,} rows; --format csv or json gives them all."
+            f"These are the first {_TERMINAL_ROWS:,} rows; --output or --format csv gives them all."
         )
 
 
-def _write_csv(names: Sequence[str], rows: Rows) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows(map(_inert, row) for row in rows)
+def _check_destination(home: Home, output: Path) -> None:
+    if not output.parent.is_dir():
+        raise VolsurfError(f"cannot write {output}: there is no folder {output.parent}")
+    if output.is_dir():
+        raise VolsurfError(f"cannot write {output}: it is a folder; name a file")
+    if home.owns(output):
+        raise VolsurfError(f"cannot write {output}: it is part of the home; name another file")
 
 
-def _inert(value: Any) -> Any:
-    """A spreadsheet runs text such as =1+1 as a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return "'" + value
-    return value
+@contextmanager
+def _destination(output: Path) -> Iterator[Path]:
+    """Where to write, so that a query that fails leaves an earlier file as it was."""
+    if output.exists() and not output.is_file():  # a pipe or a device
+        yield output
+        return
+    with replacing(output.resolve()) as draft:
+        yield draft
 
 
-def _write_json(names: Sequence[str], rows: Rows) -> None:
-    if len(set(names)) < len(names):
-        raise VolsurfError("JSON needs distinct column names; rename the twins with AS")
-    print("[", end="")
-    for position, row in enumerate(rows):
-        record = json.dumps(_jsonable(dict(zip(names, row, strict=True))), default=str)
-        print("," if position else "", record, sep="\n", end="")
-    print("\n]")
-
-
-def _jsonable(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    return value
-
-
-_WRITERS = {"table": _write_table, "csv": _write_csv, "json": _write_json}
+@contextmanager
+def _text_file(path: Path, is_gzipped: bool) -> Iterator[TextIO]:
+    with ExitStack() as stack:
+        raw = stack.enter_context(path.open("wb"))
+        # Without a name or a time in its header, so that the same rows give the same bytes.
+        stream = gzip.GzipFile("", "wb", _GZIP_LEVEL, raw, mtime=0) if is_gzipped else raw
+        yield stack.enter_context(io.TextIOWrapper(stream, encoding="utf-8", newline=""))

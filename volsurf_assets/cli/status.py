@@ -1,59 +1,108 @@
-"""`volsurf status` and `volsurf methods`."""
+"""`volsurf status`."""
 
-import dataclasses
-import inspect
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import duckdb
+
 from volsurf_assets.cli.terminal import show, show_table
-from volsurf_assets.client import Warehouse
 from volsurf_assets.datasets import DATASETS
 from volsurf_assets.engine.dataset import Dataset
 from volsurf_assets.engine.inputs import StoredResults
 from volsurf_assets.engine.plan import outdated_dates, stale_dates
 from volsurf_assets.home import Home
-from volsurf_assets.settings import Settings, field_descriptions, load_settings, method_summary
-from volsurf_assets.warehouse.manifest import Manifest
+from volsurf_assets.settings import Settings, load_settings
+from volsurf_assets.warehouse.catalogue.market import REJECTED_QUOTES
+from volsurf_assets.warehouse.damage import damage_report, loss_report, survey
+from volsurf_assets.warehouse.manifest import LOST, Manifest
+from volsurf_assets.warehouse.publish import is_usable, publish
+from volsurf_assets.warehouse.read_only import for_reading
+from volsurf_assets.warehouse.vacuum import stray_report, stray_rows
+from volsurf_assets.warehouse.views import select_files
 from volsurf_assets.wording import counted
 
+_NEEDS = "needs "
+"""A metric whose name begins so counts the rows that are NULL for want of an input."""
 
-def show_status(home: Home) -> None:
-    settings, warehouse = load_settings(home), Warehouse(home.root)
-    with Manifest(home) as manifest:
+
+def show_status(home: Home, *, verify: bool = False) -> int:
+    """Show what the home holds, and what is wrong with it. Gives the exit status."""
+    settings, is_writable, home = load_settings(home), home.is_writable, for_reading(home)
+    with Manifest(home, verify=True) as manifest:
+        # A read-only home cannot note what was read, and would be read whole every time.
+        n_files = survey(
+            home, manifest, depth="all" if verify else "changed" if is_writable else "size"
+        )
+        if is_writable and not is_usable(home):
+            publish(home)
         stored_results, sources = StoredResults(home, manifest), manifest.sources().values()
         dates, loaded = stored_results.dates, sum(source.status == "ok" for source in sources)
-        show(f"Home: {home.root}")
+        show(f"Home: {home.root}" + ("" if is_writable else " (read-only)"))
         span = f", {dates[0]} to {dates[-1]}" if dates else ""
         show(f"Loaded: {counted(loaded, 'file')}, {counted(len(dates), 'date')}{span}")
         show(f"Methods: {', '.join(settings.methods)}\n")
         stale = outdated_dates(stored_results, settings, DATASETS, settings.methods, dates)
         show_table(["table", "rows", "state"], _table_states(manifest, stale))
-        warnings = [
-            f"{s.source} was not read: {s.message}" for s in sources if s.status == "failed"
-        ]
-        if n_unreadable := sum(source.n_unreadable for source in sources):
-            warnings.append(
-                f"{counted(n_unreadable, 'row')} could not be read; see unreadable_rows"
-            )
-        warnings += [
-            *problems(manifest, DATASETS, settings.methods),
-            *left_behind(stored_results, settings),
-        ]
-    with warehouse.connect() as connection:
-        rejected = connection.execute(
-            "select reason, count(*) from rejected_quotes group by all order by 2 desc"
+        if rejected := _rejections(home, manifest):
+            show()
+            show_table(["rejected as", "quotes"], rejected)
+        if wants := list(_missing_inputs(manifest, settings.methods)):
+            show("\n" + "\n".join(wants))
+        for warning in _warnings(stored_results, settings):
+            show(f"\n{warning}", "yellow")
+        if stale and loaded:
+            show("\n`volsurf run` computes what is stale.")
+        return _show_verdict(home, manifest, n_files) if verify else 0
+
+
+def _show_verdict(home: Home, manifest: Manifest, n_files: int) -> int:
+    files = [*manifest.damaged_results(), *manifest.damaged_pieces()]
+    if strays := stray_rows(home, manifest):
+        show(f"\n{stray_report(strays)}", "yellow")
+    found = f"{len(files):,} missing or damaged" if files else "all are sound"
+    show(f"\nVerified the manifest, its copy and {counted(n_files, 'stored file')}: {found}.")
+    for file in files:
+        show(f"  store/{file.path}", "red")
+    return 1 if files else 0
+
+
+def _rejections(home: Home, manifest: Manifest) -> list[tuple[str, int]]:
+    paths = [each.path for each in manifest.results(REJECTED_QUOTES.name).values() if each.path]
+    with duckdb.connect() as connection:
+        return connection.execute(
+            f"select reason, count(*) from ({select_files(home, REJECTED_QUOTES, paths)}) "
+            "group by all order by 2 desc, 1"
         ).fetchall()
-    if rejected:
-        show()
-        show_table(["rejected as", "quotes"], rejected)
-    for warning in warnings:
-        show(f"\n{warning}", "yellow")
-    if stale and loaded:
-        show("\n`volsurf run` computes what is stale.")
+
+
+def _missing_inputs(manifest: Manifest, methods: Sequence[str]) -> Iterator[str]:
+    """Which rows have NULLs for want of an input, such as signals without a spot."""
+    for dataset in DATASETS:
+        counts: Counter[str] = Counter()
+        for method in dataset.parts(methods) if dataset.metrics else ():
+            for metrics in manifest.metrics(dataset.writes[0].name, method).values():
+                counts.update({k: int(n) for k, n in metrics.items() if k.startswith(_NEEDS)})
+        for name, n_rows in (+counts).items():
+            verb = "needs" if n_rows == 1 else "need"
+            yield f"{dataset.name}: {counted(n_rows, 'row')} {verb} {name.removeprefix(_NEEDS)}"
+
+
+def _warnings(stored_results: StoredResults, settings: Settings) -> Iterator[str]:
+    manifest = stored_results.manifest
+    sources = manifest.sources().values()
+    yield from (f"{s.source} was not read: {s.message}" for s in sources if s.status == "failed")
+    if n_unreadable := sum(source.n_unreadable for source in sources):
+        yield f"{counted(n_unreadable, 'row')} could not be read; see unreadable_rows"
+    yield from problems(manifest, DATASETS, settings.methods)
+    yield from left_behind(stored_results, settings)
+    yield from damage_report(manifest)
+    yield from loss_report([piece for piece in manifest.damaged_pieces() if piece.stamp == LOST])
 
 
 def _table_states(
     manifest: Manifest, stale: dict[tuple[str, str], set[str]]
 ) -> Iterator[tuple[str, int, str]]:
+    damaged = {entry.table for entry in manifest.damaged_results()}
     for table in dict.fromkeys(table for dataset in DATASETS for table in dataset.writes):
         writers = [dataset for dataset in DATASETS if table in dataset.writes]
         names = {dataset.name for dataset in writers}
@@ -65,7 +114,7 @@ def _table_states(
             state = f"empty: needs {writers[0].needs}"
         else:
             state = "fresh"
-        yield table.name, n_rows, state
+        yield table.name, n_rows, "damaged" if table.name in damaged else state
 
 
 def problems(
@@ -100,22 +149,3 @@ def left_behind(stored_results: StoredResults, settings: Settings) -> Iterator[s
                 f"results of {method} are stale on {counted(len(stale), 'date')}; "
                 f"`volsurf run --method {method}` mends them, and {cure}"
             )
-
-
-def show_methods(home: Home, name: str | None) -> None:
-    settings = load_settings(home)
-    if name is not None:
-        method = settings.method(name)
-        show(f"{name}\n\n{inspect.getdoc(method)}\n")
-        meanings = field_descriptions(type(method))
-        rows = [
-            (key, repr(value), meanings[key]) for key, value in dataclasses.asdict(method).items()
-        ]
-        show_table(["setting", "value", "meaning"], rows, wrap=True)
-        return
-    for each in settings.method_names():
-        method = settings.method(each)
-        show(f"{each}{' (enabled)' if each in settings.methods else ''}", "bold")
-        show(f"    {method_summary(method)}")
-        show("    " + ", ".join(f"{k}={v!r}" for k, v in dataclasses.asdict(method).items()), "dim")
-    show("\n`volsurf methods NAME` describes one in full.")

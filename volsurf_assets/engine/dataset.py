@@ -34,6 +34,8 @@ class Dataset:
     """Symbols do not depend on each other, so one date can be spread over workers."""
     label: str | None = None
     """A fixed value for the `method` column, in place of one result for each enabled method."""
+    only_methods: tuple[str, ...] = ()
+    """If any, the only methods that have a result."""
     needs: str = "clean quotes"
     """What is missing when the table has no rows."""
     metrics: Metrics | None = None
@@ -75,7 +77,9 @@ class Dataset:
 
     def parts(self, methods: Sequence[str]) -> Sequence[str]:
         """The values of `method` for which it has a result, when these are enabled."""
-        return methods if self.by_method else [self.label or NO_METHOD]
+        if not self.by_method:
+            return [self.label or NO_METHOD]
+        return [method for method in methods if method in (self.only_methods or methods)]
 
 
 def dataset(

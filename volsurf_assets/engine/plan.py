@@ -1,6 +1,5 @@
 """Which results are missing or stale."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -46,21 +45,18 @@ def plan(
         for source in dataset.reads
     ]
     stored = [stored_results.results(table, method) for table in dataset.writes]
-    store = str(stored_results.home.store)
     for date in dates if dataset.daily else [ALL_DATES]:
         slices = tuple(found for resolve in resolvers if (found := resolve(date)) is not None)
         if len(slices) < len(resolvers):
             yield date, None
             continue
         wanted = fingerprint(code, *(each.digest for each in slices))
-        if force or not all(is_fresh(store, results.get(date), wanted) for results in stored):
+        if force or not all(is_fresh(results.get(date), wanted) for results in stored):
             yield date, Task(stored_results.home, dataset, method, date, slices, chosen, wanted)
 
 
-def is_fresh(store: str, result: Result | None, wanted: str) -> bool:
-    if result is None or result.fingerprint != wanted:
-        return False
-    return result.path is None or os.access(f"{store}/{result.path}", os.F_OK)
+def is_fresh(result: Result | None, wanted: str) -> bool:
+    return result is not None and result.fingerprint == wanted
 
 
 def stale_dates(

@@ -1,7 +1,6 @@
 """Which source files are new or changed, and how their rows join those already stored."""
 
-import datetime as dt
-import json
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,17 +12,19 @@ from volsurf_assets.engine.executor import Executor
 from volsurf_assets.engine.plan import is_fresh
 from volsurf_assets.engine.session import Session
 from volsurf_assets.engine.staging import PendingFile, Staged, stage_file, stamp_of
+from volsurf_assets.engine.versions import hints_of, is_cut_short, kept_dates_notice, trim
 from volsurf_assets.fingerprint import canonical, fingerprint
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Hints
 from volsurf_assets.settings import Settings
 from volsurf_assets.warehouse import parquet
-from volsurf_assets.warehouse.catalogue.ingested import INGESTED
 from volsurf_assets.warehouse.catalogue.market import SOURCE_FILES, UNREADABLE_ROWS
 from volsurf_assets.warehouse.manifest import ALL_DATES, NO_METHOD, Piece, Result, Source
 from volsurf_assets.warehouse.table import Table
 
-READER_VERSION = 2
+log = logging.getLogger(__name__)
+
+READER_VERSION = 3
 """Raise it when a change of code changes what is read from a file."""
 
 
@@ -32,12 +33,6 @@ def source_name(home: Home, path: Path) -> str:
     path = path.parent.resolve() / path.name
     name = path.relative_to(home.root).as_posix() if path.is_relative_to(home.root) else str(path)
     return os.fsencode(name).decode(errors="backslashreplace")
-
-
-def hints_of(source: Source) -> Hints:
-    """The hints that a source was last read with; any that came after its time are unset."""
-    fields = json.loads(source.hints)[Hints.__name__]
-    return Hints(**fields | {"date": fields["date"] and dt.date.fromisoformat(fields["date"])})
 
 
 def pending(
@@ -85,9 +80,22 @@ def ingest(session: Session, files: Sequence[PendingFile], executor: Executor) -
         if old and staged.content == file.known_content:
             session.manifest.record_source(old._replace(stamp=staged.stamp))
         else:
+            if old and is_cut_short(session.home, session.manifest, file, staged):
+                staged = _refused(session.home, file, staged)
             commit(session, file.source, old, staged, file.hints, sequence + position)
         session.progress.advance()
     write_source_tables(session)
+
+
+def _refused(home: Home, file: PendingFile, staged: Staged) -> Staged:
+    """The failure of a file that was cut short, without the pieces that were read from it."""
+    for piece in staged.files.values():
+        (home.store / str(piece.path)).unlink()
+    error = (
+        f"{file.path.name}: seems cut short, as it has lost rows and ends in mid-line. Its earlier "
+        "rows are kept. Copy it again; or, if it is whole, end it with a line break"
+    )
+    return Staged(staged.stamp, staged.content, error=error)
 
 
 def next_sequence(known: dict[str, Source]) -> int:
@@ -105,12 +113,15 @@ def commit(
         key: Piece(*key, name, staged.content, sequence, str(file.path), file.digest, file.n_rows)
         for key, file in staged.files.items()
     }
+    earlier = [] if staged.error else manifest.pieces_of_source(name)
     with manifest.transaction():
-        for piece in [] if staged.error else manifest.pieces_of_source(name):
-            if piece.content == staged.content or piece.kind == "unreadable":
+        for piece in earlier:
+            newer = new.get((piece.kind, piece.date))
+            is_void = piece.content == staged.content or piece.kind == "unreadable"
+            if is_void or (newer and not piece.is_sound):
                 manifest.drop_piece(piece)
-            elif newer := new.get((piece.kind, piece.date)):
-                _trim(session, piece, newer)
+            elif newer:
+                trim(session.home, manifest, piece, newer)
         manifest.add_pieces(new.values())
         manifest.record_source(
             Source(
@@ -120,41 +131,17 @@ def commit(
                 kind=", ".join(sorted(staged.kinds)) or None,
                 layout=", ".join(sorted(staged.layouts)) or None,
                 status="failed" if staged.error else "ok",
-                message=staged.error or "; ".join(staged.notes) or None,
+                message=staged.error or "\n".join(staged.notes) or None,
                 n_rows=staged.n_rows,
                 n_unreadable=staged.n_unreadable,
             )
         )
-
-
-def _trim(session: Session, older: Piece, newer: Piece) -> None:
-    """Keep only those rows of a file's older version that its newer one does not replace."""
-    table, key = INGESTED[older.kind]
-    rows = parquet.read(session.home, table, [older.path])
-    old_keys, new_keys = (
-        pd.MultiIndex.from_frame(parquet.to_frame(each))
-        for each in (rows.select(key), parquet.read(session.home, table, [newer.path], key))
-    )
-    kept = ~old_keys.isin(new_keys)
-    if kept.all():
-        return
-    session.manifest.drop_piece(older)
-    if kept.any():
-        file = parquet.write(session.home, rows.filter(kept), older.date, f"ingested_{older.kind}")
-        session.manifest.add_pieces([older._replace(**file._asdict())])
-
-
-def remove(session: Session, sources: Sequence[Source]) -> None:
-    """Take out every row that these sources ever gave."""
-    manifest = session.manifest
-    with manifest.transaction():
-        for source in sources:
-            for piece in manifest.pieces_of_source(source.source):
-                manifest.drop_piece(piece)
-            manifest.record_source(
-                source._replace(status="removed", message=None, n_rows=0, n_unreadable=0)
-            )
-    write_source_tables(session)
+    if earlier and (
+        notice := kept_dates_notice(
+            session.home, manifest, name, earlier[-1].content, staged.content
+        )
+    ):
+        log.warning(notice)
 
 
 def write_source_tables(session: Session) -> None:
@@ -173,9 +160,7 @@ def write_source_tables(session: Session) -> None:
 
 
 def _is_new(session: Session, table: Table, wanted: str) -> bool:
-    return not is_fresh(
-        str(session.home.store), session.manifest.results(table.name).get(ALL_DATES), wanted
-    )
+    return not is_fresh(session.manifest.results(table.name).get(ALL_DATES), wanted)
 
 
 def _store(session: Session, table: Table, rows: pa.Table, wanted: str) -> None:

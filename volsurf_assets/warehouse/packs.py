@@ -2,17 +2,18 @@
 
 Opening thousands of small files takes longer than reading their rows. A pack is only a copy: it is
 named after the immutable files that it holds, no view lists it, and it may be deleted at any time
-between runs.
+between runs. Its name also has a hash of its bytes, so a damaged one is made again.
 """
 
 from collections.abc import Sequence
 from itertools import groupby
+from pathlib import Path
 
 import duckdb
 from filelock import FileLock
 
-from volsurf_assets.fingerprint import fingerprint
-from volsurf_assets.home import Home, replacing
+from volsurf_assets.fingerprint import file_digest, fingerprint
+from volsurf_assets.home import Home
 from volsurf_assets.warehouse.file_names import schema_tag
 from volsurf_assets.warehouse.table import DATE_FOLDER, Table
 from volsurf_assets.warehouse.views import literal, select_files
@@ -54,17 +55,21 @@ def _pack(
 ) -> list[str]:
     """The pack of one year's files, made if need be; or the files themselves if they are large."""
     stem = f"{label}.{_year(paths[0])}"
-    name = f"packs/{stem}.{fingerprint(*paths)}-{schema_tag(table.column_names)}.parquet"
-    target = home.store / name
-    target.parent.mkdir(exist_ok=True)
-    with FileLock(target.with_name(f"{label}.lock")):  # another worker may want the same pack
-        if target.exists():
-            return [name]
+    start = f"{stem}.{fingerprint(*paths)}"
+    folder = home.store / "packs"
+    folder.mkdir(exist_ok=True)
+
+    def name_of(file: Path) -> str:
+        return f"{start}_{file_digest(file)[:12]}-{schema_tag(table.column_names)}.parquet"
+
+    with FileLock(folder / f"{label}.lock"):  # another worker may want the same pack
+        for pack in folder.glob(f"{stem}.*.parquet"):
+            if pack.name.startswith(start) and pack.name == name_of(pack):
+                return [f"packs/{pack.name}"]
+            pack.unlink()
         if not _are_small(home, paths):
             return paths
-        for outdated in target.parent.glob(f"{stem}.*.parquet"):
-            outdated.unlink()
-        with replacing(target) as draft:
-            rows = select_files(home, table, paths, in_order=True)
-            connection.execute(f"copy ({rows}) to {literal(str(draft))} (format parquet)")
-    return [name]
+        draft = folder / f"{stem}.draft.parquet"
+        rows = select_files(home, table, paths, in_order=True)
+        connection.execute(f"copy ({rows}) to {literal(str(draft))} (format parquet)")
+        return [f"packs/{draft.replace(folder / name_of(draft)).name}"]

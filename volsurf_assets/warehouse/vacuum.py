@@ -1,13 +1,20 @@
 """Removing files that no table lists any more."""
 
+import logging
 import shutil
 import time
 from pathlib import Path
 
+from volsurf_assets.fingerprint import file_digest
 from volsurf_assets.home import Home
+from volsurf_assets.warehouse.damage import damage_report, survey
+from volsurf_assets.warehouse.file_names import DROPPED_FOLDER, dropped_path, kind_of
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.warehouse.publish import publish
 from volsurf_assets.warehouse.table import DATE_FOLDER
+from volsurf_assets.wording import counted
+
+log = logging.getLogger(__name__)
 
 
 def publish_and_tidy(home: Home, grace_hours: float) -> list[int]:
@@ -17,33 +24,72 @@ def publish_and_tidy(home: Home, grace_hours: float) -> list[int]:
     """
     with home.lock(), Manifest(home) as manifest:
         publish(home)
+        # A manifest that is rebuilt from the files must not take these for current rows.
+        for path in filter(kind_of, manifest.superseded()):
+            if (home.store / path).exists():
+                (home.store / DROPPED_FOLDER).mkdir(exist_ok=True)
+                (home.store / path).replace(home.store / dropped_path(path))
         manifest.mark_unlisted()
         limit = time.time() - 3600 * grace_hours
         expired = [
             path for path, since in manifest.superseded().items() if since and since <= limit
         ]
-        sizes = _remove([home.store / path for path in expired])
-        with manifest.transaction():
-            manifest.forget(expired)
+        sizes = _remove([home.store / (dropped_path(p) if kind_of(p) else p) for p in expired])
+        manifest.forget(expired)
     return sizes
 
 
 def vacuum(home: Home) -> list[int]:
-    """Remove every superseded file, and whatever interrupted runs left. Gives their sizes."""
-    with home.lock():
+    """Remove every superseded file, and whatever interrupted runs left. Gives their sizes.
+
+    While the store is in doubt it removes nothing, since any file may be the last with some rows.
+    """
+    with home.lock(), Manifest(home, verify=True) as manifest:
+        survey(home, manifest)
+        doubts = list(damage_report(manifest))
+        if manifest.is_rebuilt():
+            doubts.append("the manifest was rebuilt, and waits for `volsurf run`")
+        for doubt in doubts:
+            log.warning(f"nothing is removed while {doubt}")
+        if doubts:
+            return []
         sizes = publish_and_tidy(home, grace_hours=0)
-        with Manifest(home) as manifest:
-            current = {home.store / path for path in manifest.current_paths()}
-        ours = [*home.store.glob("*/*.parquet"), *home.store.glob("*/.*.tmp")]
-        with home.lock("publish"):
-            sizes += _remove([path for path in ours if path not in current])
-            sizes += _remove(list(home.root.glob(f".{'?' * 32}.tmp*")))
+        strays = stray_rows(home, manifest)
+        unnamed = [home.store / path for path in _unnamed(home, manifest) - set(strays)]
+        with home.lock("publish"), home.lock("manifest"):
+            drafts = f".{'?' * 32}.tmp*"
+            sizes += _remove([*unnamed, *home.root.glob(drafts), *home.store.glob(f"**/{drafts}")])
         for folder in home.store.glob("scratch-*"):
             shutil.rmtree(folder)
         for folder in home.store.glob(f"{DATE_FOLDER}*"):
-            if not any(folder.iterdir()):
+            if folder.is_dir() and not any(folder.iterdir()):
                 folder.rmdir()
+    if strays:
+        log.warning(stray_report(strays))
     return sizes
+
+
+def stray_rows(home: Home, manifest: Manifest) -> list[str]:
+    """The files of ingested rows that the manifest neither names nor has an exact copy of.
+
+    An interrupted ingest leaves such files, but so does a manifest from an older backup.
+    """
+    known = {entry.digest for entry in manifest.entries()}
+    unnamed = filter(kind_of, _unnamed(home, manifest) - set(manifest.superseded()))
+    return sorted(path for path in unnamed if file_digest(home.store / path) not in known)
+
+
+def stray_report(paths: list[str]) -> str:
+    shown = ", ".join(f"store/{path}" for path in paths[:3]) + ", ..." * (len(paths) > 3)
+    return (
+        f"the manifest does not name {counted(len(paths), 'file')} of ingested rows, which no "
+        f"command deletes: {shown}. To use them, move them out of the store and ingest them"
+    )
+
+
+def _unnamed(home: Home, manifest: Manifest) -> set[str]:
+    found = {file.relative_to(home.store).as_posix() for file in home.store.glob("*/*.parquet")}
+    return found - {entry.path for entry in manifest.entries()}
 
 
 def _remove(paths: list[Path]) -> list[int]:

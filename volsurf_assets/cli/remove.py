@@ -1,0 +1,49 @@
+"""`volsurf remove`. It never asks, since scripts use it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from volsurf_assets import operations
+from volsurf_assets.cli.terminal import show_message
+from volsurf_assets.engine.removal import Removal
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.home import Home
+from volsurf_assets.warehouse.read_only import for_reading
+from volsurf_assets.wording import counted
+
+
+def run_removal(
+    home: Home,
+    paths: Sequence[Path],
+    methods: Sequence[str],
+    first: str | None,
+    last: str | None,
+    dry_run: bool,
+) -> None:
+    """Take out the files' rows and the methods' results, and say how many went."""
+    if not (paths or methods):
+        raise VolsurfError("name a file or folder to take out, or a --method")
+    period = (first or "0001-01-01", last or "9999-12-31") if first or last else None
+    if period and methods:
+        raise VolsurfError("--from and --to choose rows of files; a --method goes for all dates")
+    removals = operations.remove(
+        for_reading(home) if dry_run else home, paths, methods, period=period, dry_run=dry_run
+    )
+    verb = "Would remove" if dry_run else "Removed"
+    for removal in removals:
+        show_message(f"{verb} {removal.name}: {_extent([removal])}")
+    if len(removals) > 1:
+        show_message(f"In all: {_extent(removals)}")
+    if dry_run:
+        show_message("Nothing was changed.")
+    elif paths:
+        show_message("`volsurf run` brings the other tables up to date.")
+
+
+def _extent(removals: Sequence[Removal]) -> str:
+    rows = counted(sum(removal.n_rows for removal in removals), "row")
+    dates = sorted({date for removal in removals for date in removal.dates})
+    if not dates:
+        return rows
+    span = dates[0] if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+    return f"{rows} on {counted(len(dates), 'date')}, {span}"
