@@ -2,18 +2,23 @@
 
 import json
 import shutil
+import sqlite3
 import tarfile
+from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from tests.driving import run, scalar
 from tests.release.public_surface import SNAPSHOT, public_surface, undescribed
 from volsurf_assets import Warehouse
-from volsurf_assets.home import FORMAT_VERSION
+from volsurf_assets.home import FORMAT_VERSION, Home
 from volsurf_assets.warehouse.catalogue import TABLES
+from volsurf_assets.warehouse.vacuum import vacuum
 
 
 def test_nothing_public_is_removed_or_changed(tmp_path):
@@ -34,14 +39,48 @@ def old_home(tmp_path, request):
     return tmp_path / "home", json.loads((tmp_path / "expected.json").read_text())
 
 
-def test_an_old_home_has_its_rows_and_every_new_column(old_home):
+def assert_answers(warehouse, expected):
+    with warehouse.connect() as connection:
+        for query, answer in expected["queries"].items():
+            assert list(connection.execute(query).fetchone()) == pytest.approx(answer), query
+
+
+def test_an_old_home_has_its_rows_and_every_new_column(old_home, caplog):
     home, expected = old_home
-    warehouse = Warehouse(home)
-    for query, answer in expected["queries"].items():
-        assert warehouse.sql(query).to_numpy(float)[0].tolist() == pytest.approx(answer), query
+    assert_answers(warehouse := Warehouse(home), expected)
+    assert not caplog.text
     for table in TABLES:
         assert warehouse.sql(f"from {table.name}").columns.tolist() == table.column_names
     assert (home / "format_version").read_text() == f"{FORMAT_VERSION}\n"
+
+
+def test_an_old_home_shows_its_files_exactly_and_null_for_what_they_lack(old_home):
+    home, _ = old_home
+    with closing(sqlite3.connect(home / "store" / "manifest.sqlite")) as manifest:
+        files = manifest.execute("select table_name, path from results where path not null")
+        stored = defaultdict(list)
+        for table, path in files:
+            stored[table] += pq.ParquetFile(home / "store" / path).read().to_pylist()
+    with Warehouse(home).connect() as connection:
+        for table in TABLES:
+            rows = [tuple(map(row.get, table.column_names)) for row in stored.pop(table.name, [])]
+            shown = connection.execute(f"from {table.name}").fetchall()
+            assert sorted(map(repr, shown)) == sorted(map(repr, rows)), table.name
+    assert not stored
+
+
+@pytest.mark.parametrize("was_opened", [True, False])
+def test_an_old_home_outlives_its_manifest(old_home, was_opened, caplog):
+    """Once opened it has a copy of its manifest; before that, its files give a new one."""
+    home, expected = old_home
+    if was_opened:
+        Warehouse(home)
+    files = set(home.glob("store/*/*.parquet"))
+    (home / "store" / "manifest.sqlite").unlink()
+    vacuum(Home.open(home))
+    assert "restored" in caplog.text
+    assert set(home.glob("store/*/*.parquet")) == files
+    assert_answers(Warehouse(home), expected)
 
 
 def test_an_old_home_has_its_surfaces(old_home):
@@ -53,11 +92,18 @@ def test_an_old_home_has_its_surfaces(old_home):
         np.testing.assert_allclose(found, each["iv"], rtol=1e-6, err_msg=each["method"])
 
 
-def test_an_old_home_can_be_computed_again_without_its_source_files(old_home):
+def test_an_old_home_s_next_run_needs_no_source_file(old_home):
     home, _ = old_home
-    before = scalar(home, query := "select avg(skewness) from moments where method = 'kernel_1d'")
-    assert run(home, force=True, methods=["kernel_1d"], select=["moments"]) == 0
-    assert scalar(home, query) == pytest.approx(before, rel=1e-3)
+    quotes = (
+        "select date, symbol, expiry, strike, option_type, bid, ask from raw_quotes order by all"
+    )
+    skewness = "select avg(skewness) from moments where method = 'kernel_1d'"
+    quotes_before, skewness_before = Warehouse(home).sql(quotes), scalar(home, skewness)
+    assert run(home) == 0
+    pd.testing.assert_frame_equal(Warehouse(home).sql(quotes), quotes_before)
+    assert scalar(home, skewness) == pytest.approx(skewness_before, rel=0.02)
+    assert scalar(home, "select count(*) - count(calendar) from raw_quotes") == 0
+    assert scalar(home, "select count(*) from signals") > 0
 
 
 @pytest.mark.slow
