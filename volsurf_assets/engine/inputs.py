@@ -179,17 +179,19 @@ class Window(Input):
 
     days: int = 0
     ahead: int = 0
+    on: str = "date"
+    """The column that dates a row."""
 
     def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
         paths = Slice.of(stored_results.results(self.table, method).values()).paths
-        digests = stored_results.row_digests(self.table, ("date",))
+        digests = stored_results.row_digests(self.table, (self.on,))
         dates, hashes = [day.date() for day in digests.index], [str(each) for each in digests]
 
         def resolve(date: str) -> Slice:
             today = dt.date.fromisoformat(date)
             first, last = today - dt.timedelta(self.days), today + dt.timedelta(self.ahead)
             used = hashes[bisect_left(dates, first) : bisect_right(dates, last)]
-            filters = [[("date", ">=", first), ("date", "<=", last)]]
+            filters = [[(self.on, ">=", first), (self.on, "<=", last)]]
             return Slice(paths, fingerprint(*used), filters) if used else Slice()
 
         return resolve
