@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +95,19 @@ def test_a_negative_volatility_prices_as_zero(surface_of):
 def test_a_bad_range_is_refused(bad):
     with pytest.raises(ValueError, match="positive"):
         MomentSettings(**bad)
+
+
+def test_spans_of_the_quotes_integrate_over_the_quoted_strikes(surface_of):
+    def smile(k, tau):
+        return 0.2 - 0.1 * k
+
+    surface = surface_of(smile, [0.25, 1.0])
+    lowest, highest = np.array([-0.1, -0.5]), np.array([0.2, 0.3])
+    surface = replace(surface, lowest_quoted=lowest, highest_quoted=highest, n_quotes=4)
+    for span, ends in {"expiry_quotes": (-0.1, 0.2), "day_quotes": (-0.25, 0.2)}.items():
+        moments = surface.moments(0.25, MomentSettings(span=span))
+        found = moments.volatility, moments.skewness, moments.kurtosis
+        assert_allclose(found, brute_force(smile, 0.25, *ends), rtol=1e-4)
 
 
 def forwards_table(days_by_symbol):

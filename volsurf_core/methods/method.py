@@ -36,6 +36,12 @@ class Method(ABC):
         surface = Surface.over(chain, TooFewQuotes() if model is None else model)
         return repair(surface) if self.repair else surface
 
+    def predict(self, chain: Chain, log_moneyness: Floats, tau: Floats) -> Floats:
+        """The volatilities of `fit(chain)` at these points, without making a whole `Surface`."""
+        if self.repair or type(self).fit is not Method.fit or not chain.is_fitted.any():
+            return self.fit(chain).model.volatility(log_moneyness, tau)
+        return (self.fit_model(chain) or TooFewQuotes()).volatility(log_moneyness, tau)
+
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
         """Each target's volatility from a fit without the call and the put at its strike."""
         return (self.shortcut if self.has_shortcut else self.brute_force)(chain, targets)

@@ -86,7 +86,7 @@ def _moments(maturities: Sequence[tuple[Surface, Floats]], settings: MomentSetti
     blocks = [np.empty((len(MOMENT_NAMES), 0))]
     for batch in batches(maturities):
         slices = Slices.of([each.model for each, _ in batch], [tau for _, tau in batch])
-        ranges = np.concatenate([each.moment_ranges(tau) for each, tau in batch], axis=2)
+        ranges = np.dstack([each.moment_ranges(tau, settings) for each, tau in batch])
         blocks.append(implied_moments(slices, ranges[0], ranges[1], settings))
     return np.hstack(blocks)
 

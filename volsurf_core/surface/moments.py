@@ -9,7 +9,7 @@ from those of the volatilities.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _SPANNING = np.array([[-1.0, 0, 0, 0], [2, -2, 0, 0], [0, 6, -3, 0], [0, 0, 12, 
 
 _UNKNOWN: Any = np.float64(np.nan)
 
+Span = Literal["deviations", "expiry_quotes", "day_quotes"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class MomentSettings:
@@ -42,8 +44,13 @@ class MomentSettings:
     """How far above the forward, in the same unit."""
     widen_to_quotes: bool = True
     """Go further where the bids do, until two strikes in a row have none."""
+    span: Span = "deviations"
+    """`deviations` uses the settings above. The other two are those of François and others (2022):
+    `expiry_quotes`, each expiry's quoted strikes; `day_quotes`, the chain's range of ln(K/F)/√τ."""
 
     def __post_init__(self) -> None:
+        if self.span not in get_args(Span):
+            raise ValueError(f"span must be one of {', '.join(get_args(Span))}, not {self.span!r}")
         for name in ("lower", "upper"):
             if not 0 < getattr(self, name) < np.inf:
                 raise ValueError(
@@ -52,7 +59,9 @@ class MomentSettings:
                 )
 
     def limits(self, deviation: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
-        """The range in log-moneyness, given the at-the-money σ√τ and the quoted range."""
+        """The range in log-moneyness, given the at-the-money σ√τ and the range of the bids."""
+        if self.span != "deviations":
+            return lowest, highest
         start, stop = -self.lower * deviation, self.upper * deviation
         if self.widen_to_quotes:
             return np.fmin(start, lowest), np.fmax(stop, highest)
@@ -93,15 +102,15 @@ MOMENT_NAMES = tuple(field.name for field in fields(Moments))
 
 
 def implied_moments(
-    slices: Slices, quoted: Floats, unbroken: Floats, settings: MomentSettings
+    slices: Slices, quoted: Floats, bids: Floats, settings: MomentSettings
 ) -> Floats:
     """A row for each of `MOMENT_NAMES` and a column for each slice.
 
-    The two rows of `quoted` bound the log-moneyness of the quotes, and those of `unbroken` that of
-    the unbroken bids. They are NaN where nothing is quoted.
+    The two rows of `quoted` bound the log-moneyness of the quotes, and those of `bids` what
+    `settings` may widen to, as from `Surface.moment_ranges`. They are NaN where nothing is quoted.
     """
     size, deviation = len(slices.tau), slices.atm_deviation()
-    (lowest, highest), (start, stop) = quoted, settings.limits(deviation, *unbroken)
+    (lowest, highest), (start, stop) = quoted, settings.limits(deviation, *bids)
 
     # Q has a kink at the forward, and many smiles have one where their quotes end.
     breaks = np.array([start, lowest, np.zeros(size), highest, stop])

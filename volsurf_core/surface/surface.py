@@ -152,19 +152,25 @@ class Surface:
         valid = (tau > 0) & (tau < np.inf)
         moments = np.full((len(MOMENT_NAMES), *tau.shape), np.nan)
         slices = Slices.of([self.model], [tau[valid]])
-        moments[:, valid] = implied_moments(
-            slices, *self.moment_ranges(tau[valid]), settings or MomentSettings()
-        )
+        settings = settings or MomentSettings()
+        quoted, bids = self.moment_ranges(tau[valid], settings)
+        moments[:, valid] = implied_moments(slices, quoted, bids, settings)
         return Moments(*moments)
 
     def quoted_range(self, tau: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest quoted log-moneyness: linear between expiries, NaN outside."""
         return self._range_at(tau, self.lowest_quoted, self.highest_quoted)
 
-    def moment_ranges(self, tau: Floats) -> tuple[Floats, Floats]:
-        """`quoted_range`, and the same for the bids up to two unbid strikes in a row."""
+    def moment_ranges(
+        self, tau: Floats, settings: MomentSettings | None = None
+    ) -> tuple[Floats, Floats]:
+        """`quoted_range`, and the range for `settings.limits`: by default, the unbroken bids'."""
         quoted = np.array(self.quoted_range(tau))
-        if not self.unbroken.size:
+        span = settings.span if settings else "deviations"
+        if span == "day_quotes" and self.n_quotes:
+            ends = np.array([self.lowest_quoted, self.highest_quoted]) / np.sqrt(self.expiries)
+            return quoted, np.outer([np.nanmin(ends), np.nanmax(ends)], np.sqrt(tau))
+        if span != "deviations" or not self.unbroken.size:
             return quoted, quoted
         return quoted, np.array(self._range_at(tau, *self.unbroken))
 

@@ -61,6 +61,7 @@ class ArbFree(Method):
     """
 
     version = 2
+    uses_events = True
 
     def fit_model(self, chain: Chain) -> Model:
         quotes = Observations.of(chain.fitted())
