@@ -12,6 +12,7 @@ from volsurf_assets.engine.executor import Executor
 from volsurf_assets.engine.inputs import StoredResults
 from volsurf_assets.engine.plan import plan
 from volsurf_assets.engine.progress import Progress
+from volsurf_assets.engine.repair import repair
 from volsurf_assets.engine.task import Outcome, Task, execute, merge
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home
@@ -101,7 +102,8 @@ def open_session(
     home: Home, settings: Settings, progress: Progress | None = None, *, force: bool = False
 ) -> Iterator[Session]:
     """Hold the home's write lock, and publish at the end however the block ends."""
-    with home.lock(), Manifest(home) as manifest:
+    with home.lock(), Manifest(home, verify=True) as manifest:
+        repair(home, settings, manifest)
         try:
             yield Session(home, settings, manifest, progress or Progress(), force)
         except BaseException:
