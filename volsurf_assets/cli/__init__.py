@@ -27,7 +27,8 @@ def main() -> None:
     except Exception as error:
         if (cause := _storage_fault(error)) is None:
             raise
-        show_message(f"error: {cause}. Nothing stored is lost; mend this and run again.", "red")
+        advice = "Mend this and run again; `volsurf status --verify` checks the store."
+        show_message(f"error: {cause}. {advice}", "red")
         sys.exit(1)
 
 

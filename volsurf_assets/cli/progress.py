@@ -111,23 +111,28 @@ class RunProgress(Progress):
         total = sum(cost * self._totals[name] for name, cost in costs.items())
         return sum(cost * self._done[name] for name, cost in costs.items()) / total if total else 0
 
+    def count_time(self, seconds: float) -> None:
+        """Let these seconds pass. Those of compiling say nothing about the time left."""
+        if self.compiles.is_compiling:
+            if not (self._has_compiled or messages.is_interactive):
+                show_message(_COMPILING)
+            self._has_compiled = True
+        elif self._is_planned:
+            self._working_seconds += seconds
+
     def _tick(self, live: Live, stop: threading.Event) -> None:
         last = time.monotonic()
         while not stop.wait(_TICK_SECONDS):
-            now = time.monotonic()
-            if self.compiles.is_compiling:
-                if not (self._has_compiled or messages.is_interactive):
-                    show_message(_COMPILING)
-                self._has_compiled = True
-            elif self._is_planned:
-                self._working_seconds += now - last
-            last = now
+            before, last = last, time.monotonic()
+            self.count_time(last - before)
             if messages.is_interactive:
                 with self._lock:
-                    display = self._display(now)
+                    display = self.display()
                 live.update(display, refresh=True)
 
-    def _display(self, now: float) -> RenderableType:
+    def display(self) -> RenderableType:
+        """The stages that are done, at work and to come, and a bar for all of them."""
+        now = time.monotonic()
         stages = Table.grid(padding=(0, 1))
         starts = list(self._started.values())
         for (stage, start), end in zip(self._started.items(), [*starts[1:], None], strict=False):

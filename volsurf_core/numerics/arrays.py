@@ -16,7 +16,9 @@ def elementwise(kernel: Callable[..., Floats], *arguments: ArrayLike) -> Floats:
     Scalars in give a scalar out. The kernel always gets writable, contiguous arrays, so that a
     compiled one is compiled once.
     """
-    arrays = np.broadcast_arrays(*(np.asarray(each, dtype=np.float64) for each in arguments))
+    arrays = tuple(np.asarray(each, dtype=np.float64) for each in arguments)
+    if any(each.shape != arrays[0].shape for each in arrays):
+        arrays = np.broadcast_arrays(*arrays)
     return kernel(*(each.flatten() for each in arrays)).reshape(arrays[0].shape)[()]
 
 
@@ -32,9 +34,9 @@ def call_flags(option_type: ArrayLike) -> Bools:
 
 def run_bounds(*keys: np.ndarray) -> Ints:
     """Where each run of equal rows starts in sorted keys, followed by the number of rows."""
-    size = len(keys[0])
-    starts = np.zeros(size, dtype=np.bool_)
-    starts[:1] = True
-    for key in keys:
-        starts[1:] |= key[1:] != key[:-1]
-    return np.append(np.flatnonzero(starts), size)
+    is_bound = np.empty(len(keys[0]) + 1, dtype=np.bool_)
+    is_bound[0] = is_bound[-1] = True
+    is_bound[1:-1] = keys[0][1:] != keys[0][:-1]
+    for key in keys[1:]:
+        is_bound[1:-1] |= key[1:] != key[:-1]
+    return is_bound.nonzero()[0]

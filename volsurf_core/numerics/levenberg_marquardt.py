@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import leastsq
 
 from volsurf_core.numerics.arrays import Floats
 
@@ -24,6 +23,8 @@ def minimize_squares(
     of squares at which to stop. This skips the overhead of `scipy.optimize.least_squares`, which
     would take most of the time on problems so small.
     """
+    from scipy.optimize import leastsq  # slow to import, and not every run fits with it
+
     scale = np.broadcast_to(1 / np.asarray(first_step), start.shape).copy()
     # Only the full output keeps SciPy from warning, and its covariance matrix can overflow.
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,8 +10,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 Arguments = ParamSpec("Arguments")
+Subject = TypeVar("Subject")
 Result = TypeVar("Result")
 
 _remembered: ContextVar[dict[Hashable, Any] | None] = ContextVar("remembered", default=None)
@@ -39,5 +41,18 @@ def reusable(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
             # The arguments are kept alive, so that no other object can get their ids.
             remembered[key] = function(*args, **kwargs), args, kwargs
         return remembered[key][0]
+
+    return call
+
+
+def once_per_object(function: Callable[[Subject], Result]) -> Callable[[Subject], Result]:
+    """Remember a result while its immutable argument lives. The result must not refer to it."""
+    remembered: WeakKeyDictionary[Subject, Result] = WeakKeyDictionary()
+
+    @wraps(function)
+    def call(subject: Subject) -> Result:
+        if subject not in remembered:
+            remembered[subject] = function(subject)
+        return remembered[subject]
 
     return call

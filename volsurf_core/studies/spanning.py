@@ -9,12 +9,13 @@ with it. That alone gives a significant slope, so the regression is also run at 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.market.markets import MAIN_INDICES
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Floats, run_bounds
 
 _MONTH_DAYS = 30
 _CLASSES = ("stock", "index")
@@ -47,23 +48,38 @@ def spanning_observations(moments: pd.DataFrame, asset_classes: Mapping[str, str
     `index_symbol`, `tau` (years), `skewness`, `index_skewness` and `is_possible`, which is false
     if any of the moments that enter are impossible.
     """
-    known = moments.loc[moments["skewness"].notna(), ["symbol", "tau", "skewness", "is_possible"]]
-    known = known.astype(
-        {"symbol": "str", "tau": "float64", "skewness": "float64", "is_possible": "bool"}
-    )
-    known = known.sort_values(["symbol", "tau"])
-    asset_class = known["symbol"].map(dict(asset_classes))
-    stocks = known[(asset_class == "stock") & (np.rint(365 * known["tau"]) < _MONTH_DAYS)]
-    stocks = stocks.drop_duplicates("symbol", keep="last")
+    tau, skewness = (moments[name].to_numpy(np.float64) for name in ("tau", "skewness"))
+    is_possible = moments["is_possible"].to_numpy(np.bool_, na_value=True)
+    symbol = moments["symbol"].to_numpy(np.str_)
+    known = np.lexsort((tau, symbol))
+    known = known[~np.isnan(skewness[known])]
+    rows = {symbol[known[i]]: known[i:j] for i, j in pairwise(run_bounds(symbol[known]))}
+    indices = [own for name, own in rows.items() if asset_classes.get(name) == "index"]
+    is_short = np.rint(365 * tau) < _MONTH_DAYS
+    stocks = [
+        own[is_short[own]] for name, own in rows.items() if asset_classes.get(name) == "stock"
+    ]
+    longest = np.array([own[-1] for own in stocks if len(own)], np.int64)
 
-    blocks = [stocks.iloc[:0].assign(index_symbol="", index_skewness=np.nan)]
-    for name, index in known[asset_class == "index"].groupby("symbol"):
-        skewness = np.interp(stocks["tau"], index["tau"], index["skewness"], np.nan, np.nan)
-        is_sound = np.interp(stocks["tau"], index["tau"], index["is_possible"]) == 1
-        rows = stocks.assign(index_symbol=name, index_skewness=skewness)
-        blocks.append(rows.assign(is_possible=rows["is_possible"] & is_sound))
-    table = pd.concat(blocks).dropna().sort_values(["symbol", "index_symbol"], ignore_index=True)
-    return table[["symbol", "index_symbol", "tau", "skewness", "index_skewness", "is_possible"]]
+    def of_indices(values: np.ndarray) -> Floats:
+        columns = [
+            np.interp(tau[longest], tau[own], values[own], np.nan, np.nan) for own in indices
+        ]
+        return np.reshape(columns, (len(indices), len(longest))).T
+
+    index_skewness = of_indices(skewness)
+    stock, index = (~np.isnan(index_skewness)).nonzero()
+    row = longest[stock]
+    return pd.DataFrame(
+        {
+            "symbol": pd.array(symbol[row], dtype="str"),
+            "index_symbol": pd.array(symbol[[indices[each][0] for each in index]], dtype="str"),
+            "tau": tau[row],
+            "skewness": skewness[row],
+            "index_skewness": index_skewness[stock, index],
+            "is_possible": is_possible[row] & (of_indices(is_possible)[stock, index] == 1),
+        }
+    )
 
 
 def term_observations(term_moments: pd.DataFrame) -> pd.DataFrame:
@@ -107,14 +123,21 @@ def _preferred(indices: pd.Series) -> str:
 
 
 def _regress(x: Floats, y: Floats, fewest: int) -> Floats:
-    # statsmodels takes a second to import, which each date's observations need not pay.
-    from statsmodels.regression.linear_model import OLS
-
-    if len(x) < fewest or min(x.std(), y.std()) <= 1e-6:
+    """`_STATISTICS` in closed form, since there is a regression for each stock and method."""
+    size = len(x)
+    if size < fewest or min(x.std(), y.std()) <= 1e-6:
         return np.full(len(_STATISTICS), np.nan)
-    lags = int(4 * (len(x) / 100) ** (2 / 9))
+    centred = x - x.mean()
+    of_slope = centred / (centred @ centred)
+    weights = np.stack([1 / size - x.mean() * of_slope, of_slope])  # the estimates are weights @ y
+    estimates = weights @ y
+    residuals = y - estimates[0] - estimates[1] * x
+    plain = (weights**2).sum(axis=1) * (residuals @ residuals) / (size - 2)
+    scores, lags = weights * residuals, int(4 * (size / 100) ** (2 / 9))
+    robust = (scores**2).sum(axis=1)
+    for lag in range(1, lags + 1):
+        robust += 2 * (1 - lag / (lags + 1)) * (scores[:, lag:] * scores[:, :-lag]).sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        plain = OLS(y, np.column_stack([np.ones_like(x), x])).fit()
-        robust = plain.get_robustcov_results("HAC", maxlags=lags)
-        statistics = np.array([*plain.params, *plain.tvalues, *robust.tvalues, plain.rsquared])
+        t_values = estimates / np.sqrt([plain, robust])
+    statistics = np.array([*estimates, *t_values.ravel(), 1 - residuals.var() / y.var()])
     return np.where(np.isfinite(statistics), statistics, np.nan)
