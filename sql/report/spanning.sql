@@ -1,10 +1,16 @@
 -- Histograms of the spanning regressions, over the stocks that every method has. The bins follow
 -- the range of the middle method, so that a wild one cannot stretch them. One more bin on each side
--- takes all that lies beyond.
-with shared as (
-    select symbol, method, slope, t_slope_nw, r_squared
-    from spanning
+-- takes all that lies beyond. A method with under half as many stocks as another is left out.
+with known as (
+    select symbol, method, slope, t_slope_nw, r_squared, count(*) over (partition by method) as n
+    from query_table($regressions)
     where symbol in (select symbol from days) and slope + t_slope_nw + r_squared is not null
+),
+
+shared as (
+    select * exclude (n)
+    from known
+    where 2 * n >= (select max(n) from known)
     qualify count(*) over (partition by symbol) = count(distinct method) over ()
 ),
 

@@ -75,4 +75,11 @@ def value(text):
 
 
 def by_method(traces, kind="scatter"):
-    return {each["meta"]: each for each in traces if each.get("meta") and each["type"] == kind}
+    """Each method's line or boxes, without its band."""
+    own = (each for each in traces if each.get("meta") and each.get("hoverinfo") != "skip")
+    return {each["meta"]: each for each in own if each["type"] == kind}
+
+
+def band(traces, method):
+    """The lower and the upper edge of a method's band."""
+    return [each for each in traces if each.get("legendgroup") == f"{method} band"]

@@ -17,7 +17,10 @@ def card(page, title):
 
 def traces(page, title):
     plot = card(page, title).locator(".plot")
-    return plot.evaluate("plot => plot.data.map(({meta, x, y}) => ({meta, x, y}))")
+    return plot.evaluate(
+        "plot => plot.data.filter(t => t.hoverinfo !== 'skip')"
+        ".map(({meta, x, y}) => ({meta, x, y}))"
+    )
 
 
 def drawn_line(page):
@@ -64,6 +67,15 @@ def test_every_chart_is_drawn_within_the_window(demo, open_page, width):
     assert len(marks) == page.locator(".view.shown script").count() > 20
     assert min(marks) > 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_no_table_is_wider_than_its_card_on_a_phone(demo, open_page):
+    page = open_page(demo.path, 320)
+    page.locator("#accuracy select[name='Protocol']").select_option("Left-out wings")
+    tables = page.locator(".view.shown .scrolls")
+    assert tables.count() > 5
+    assert not any(tables.evaluate_all("all => all.map(box => box.scrollWidth > box.clientWidth)"))
+    assert page.locator(".view.shown td[data-heading='Inside the spread']").first.is_visible()
 
 
 @pytest.mark.slow

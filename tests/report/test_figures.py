@@ -1,5 +1,7 @@
 """The notebook's figures, on flat smiles whose pictures are known in closed form."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,48 @@ def flat_quotes(vol=0.2, taus=(0.25, 1.0)):
 @pytest.fixture(scope="module")
 def surface():
     return vs.fit(flat_quotes(), "kernel_1d")
+
+
+@pytest.fixture(scope="module")
+def dated():
+    """Quotes that know their symbol and the dates of their expiries."""
+    quotes = flat_quotes(taus=(91 / 365, 1.0)).assign(symbol="<X>")
+    return quotes.assign(
+        expiry=pd.Timestamp("2025-01-01") + pd.to_timedelta((365 * quotes["tau"]).round(), "D")
+    )
+
+
+@pytest.mark.parametrize(
+    "expiry",
+    ["2025-04-02", dt.date(2025, 4, 2), pd.Timestamp("2025-04-02"), np.datetime64("2025-04-02")],
+)
+def test_an_expiry_date_draws_what_its_maturity_does(dated, expiry):
+    surface = vs.fit(dated, "kernel_1d")
+    assert plot_smile(surface, expiry, dated) == plot_smile(surface, 91 / 365, dated)
+    assert plot_density(surface, expiry) == plot_density(surface, 91 / 365)
+
+
+def test_a_title_says_what_is_drawn(dated):
+    surface = vs.fit(dated, "kernel_1d")
+    figures = plot_smile(surface, 1.0, dated), plot_density(surface, 0.1), plot_surface(surface)
+    assert [each.layout.title.text for each in figures] == [
+        "Implied volatility of &lt;X&gt; at 2026-01-01, in 365 days",
+        "Risk-neutral density in 36 days",
+        "Implied volatility from 91 to 365 days",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("expiry", "message"),
+    [
+        ("2025-12-31", "no quotes expire on 2025-12-31; the nearest do on 2026-01-01"),
+        ("next month", "is not a date; write it like"),
+        ("2024-12-31", "not after the time of the quotes"),
+    ],
+)
+def test_a_date_without_quotes_is_named(dated, expiry, message):
+    with pytest.raises(ValueError, match=message):
+        plot_smile(vs.fit(dated, "kernel_1d"), expiry, dated)
 
 
 def test_the_smile_lies_over_bars_from_bid_to_ask(surface):
@@ -72,6 +116,11 @@ def test_a_wild_surface_runs_off_the_axis_and_is_marked(surface):
         (lambda surface: plot_smile(surface, 0), "positive number of years"),
         (lambda surface: plot_density(surface, np.nan), "positive number of years"),
         (lambda surface: plot_smile(surface, 0.5, flat_quotes()), "the nearest do at 0.25"),
+        (lambda surface: plot_smile(surface, None), "one number of years or one date"),
+        (lambda surface: plot_density(surface, surface.expiries), "not a ndarray"),
+        (lambda surface: plot_smile(surface, flat_quotes(), 0.25), "quotes must be a DataFrame"),
+        (lambda surface: plot_density(surface, "2025-04-02"), "does not know its dates"),
+        (lambda _: plot_smile(flat_quotes(), 0.25), "pass a Surface"),
         (lambda surface: plot_smile({}, 0.5), "pass a Surface"),
         (lambda surface: plot_surface({"a": surface}), "draws one Surface"),
         (lambda _: plot_surface(vs.fit(flat_quotes(taus=[1.0]), "kernel_1d")), "one expiry"),

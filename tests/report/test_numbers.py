@@ -5,8 +5,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from tests.report.reading import Report, by_method, value
+from tests.report.reading import Report, band, by_method, value
 from volsurf_assets import Warehouse
+from volsurf_assets.report.comparison import PROTOCOLS
 
 PRINTED = 5e-3  # Tables print three digits.
 DRAWN = 1e-4  # Figures hold five.
@@ -34,7 +35,7 @@ def narrowed(request, demo, demo_home, sql, tmp_path_factory):
 
 def test_the_ranking_is_that_of_the_errors(narrowed, sql):
     report, condition = narrowed
-    for protocol, name in (("kfold", "Ten folds"), ("loo", "Leave one out")):
+    for protocol, name in PROTOCOLS.items():
         expected = sql(f"""
             select method, 100 * sqrt(avg(error ** 2)) as RMSE, 100 * avg(error) as MAE,
                 100 * max(error) as Largest, 100 * avg(inside_spread::int) as "Inside the spread",
@@ -48,6 +49,77 @@ def test_the_ranking_is_that_of_the_errors(narrowed, sql):
             cells = [value(shown[method][column]) for column in row.index]
             assert cells == pytest.approx(row.tolist(), rel=PRINTED)
             assert value(shown[method]["Quotes"]) == row["Quotes"]
+
+
+@pytest.mark.parametrize(("choice", "least"), [("Any", 0), ("At least 0.1 in size", 0.1)])
+def test_three_kinds_of_error_stand_side_by_side(narrowed, sql, choice, least):
+    report, condition = narrowed
+    shown = report.views("Strikes, expiries and wings")["Stocks", choice]
+    for protocol, column in (("kfold", "Strikes"), ("expiry", "Expiries"), ("wings", "Wings")):
+        expected = sql(f"""
+            select method, 100 * sqrt(avg((predicted_iv - errors.iv) ** 2)) as rmse
+            from cv_errors as errors
+            join clean_quotes using (date, symbol, expiry, settlement, strike, option_type)
+            where {condition} and symbol != 'SIMX' and protocol = '{protocol}'
+                and abs(delta) >= {least}
+            group by method order by rmse
+        """)
+        if expected.empty:
+            assert (column, least) == ("Wings", 0.1)
+            assert column not in shown["arbfree"]
+            continue
+        cells = [shown[method][column] for method in expected["method"]]
+        assert [each.startswith("★") for each in cells] == [True, False, False, False]
+        assert [value(each.strip("★ ")) for each in cells] == pytest.approx(
+            expected["rmse"].tolist(), rel=PRINTED
+        )
+
+
+def test_a_gap_has_the_standard_error_of_a_jackknife_over_the_reports_dates(narrowed, sql):
+    report, condition = narrowed
+    shown = report.views("Ranking")["Ten folds", "Stocks"]
+    best, second, *_ = shown
+    days = sql(f"""
+        select date, method, count(*) as n, sum((100 * (predicted_iv - iv)) ** 2) as squares
+        from cv_errors where {condition} and symbol != 'SIMX' and protocol = 'kfold' group by all
+    """).pivot(index="date", columns="method")
+
+    def gap(sums):
+        rmse = np.sqrt(sums["squares"] / sums["n"])
+        return rmse[second] - rmse[best]
+
+    without_one = gap(days.sum() - days)
+    standard_error = np.sqrt((len(days) - 1) * without_one.var(ddof=0))
+    printed = shown[second]["Gap"].removesuffix(" (tie)").split(" ± ")
+    assert value(printed[0]) == pytest.approx(gap(days.sum()), rel=PRINTED)
+    assert value(printed[1]) == pytest.approx(standard_error, rel=0.3)
+
+
+def test_bands_are_two_stored_standard_errors(demo, demo_home, sql):
+    traces = demo.views("Skewness")["ZAAB",]
+    rows = sql("""from term_moments where symbol = 'ZAAB' and method = 'arbfree' and days = 30
+        order by date""")
+    for edge, reach in zip(band(traces, "arbfree"), (-2, 2), strict=True):
+        expected = rows["skewness"] + reach * rows["skewness_se"]
+        assert edge["y"] == pytest.approx(expected.tolist(), rel=DRAWN)
+    assert not band(traces, "spline")
+
+    (symbol, date, expiry), traces = next(iter(demo.views("Smile").items()))
+    surface = Warehouse(demo_home).surface(symbol, date)
+    tau = surface.tau(expiry.split()[0])
+    for edge, reach in zip(band(traces, "arbfree"), (-2, 2), strict=True):
+        expected = surface.iv(edge["x"], tau) + reach * surface.iv_se(edge["x"], tau)
+        np.testing.assert_allclose(edge["y"], 100 * expected, rtol=1e-3)
+
+
+def test_the_term_structure_marks_the_implied_events(demo, sql):
+    marked = set()
+    views = demo.views("Term structure")
+    for (symbol, date), traces in views.items():
+        for marks in (each for each in traces if "event" in each["name"]):
+            marked |= {(symbol, date, text) for text in marks["text"]}
+    events = sql("select symbol, date::text, printf('±%.1f%%', 100 * move) from implied_events")
+    assert marked == {tuple(row) for row in events.to_numpy() if tuple(row[:2]) in views} != set()
 
 
 def test_error_boxes_are_quantiles_of_the_errors(narrowed, sql):
@@ -94,7 +166,7 @@ def test_lines_over_time_are_the_stored_rows(narrowed, sql):
         ("Premium by date", "100 * premium", "variance_premium"),
     ):
         lines = by_method(report.views(title)["SIMX",])
-        assert len(lines) == 4
+        assert {"arbfree", "kernel_1d", "kernel_3d"} <= set(lines)
         for method, line in lines.items():
             expected = sql(f"""
                 select date::text as x, {column} as y from {table}
@@ -146,10 +218,15 @@ def test_residuals_are_those_of_the_stored_smiles(demo, sql):
         np.testing.assert_allclose(trace["y"], errors, rtol=DRAWN, atol=1e-8)
 
 
-def test_histograms_count_each_stock_in_the_bin_nearest_to_it(demo, sql):
-    regressions = sql("from spanning")
+@pytest.mark.parametrize(("position", "table"), list(enumerate(["term_spanning", "spanning"])))
+def test_histograms_count_each_stock_in_the_bin_nearest_to_it(demo, sql, position, table):
+    regressions, views = (
+        sql(f"from {table} where slope is not null"),
+        list(demo.views("Slope").values()),
+    )
     methods = [each.get("value") for each in demo.root.iter("button")]
-    for method, bars in zip(methods, demo.views("Slope")[()], strict=True):
+    methods = [each for each in methods if each in set(regressions["method"])]
+    for method, bars in zip(methods, views[position], strict=True):
         slopes = regressions.loc[regressions["method"] == method, "slope"].to_numpy()
         nearest = np.abs(slopes[:, None] - bars["x"]).argmin(axis=1)
         assert bars["y"] == np.bincount(nearest).tolist()

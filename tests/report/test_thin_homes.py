@@ -74,6 +74,25 @@ def test_methods_are_ranked_only_on_the_dates_that_they_share(tmp_path):
     assert "too few dates with the others: kernel_3d" in report.answer
 
 
+@pytest.mark.parametrize(
+    ("n_dates", "heading"), [(1, "has the lowest error on this data"), (4, "tie as the most")]
+)
+def test_a_lead_that_the_dates_do_not_bear_out_wins_no_headline(twins, tmp_path, n_dates, heading):
+    last = dt.date.fromisoformat(DATES[n_dates - 1])
+    report = Report(twins, tmp_path / "report.html", last=last)
+    assert heading in report.text(".//section[@id='answer']/h2")
+
+
+@pytest.fixture(scope="module")
+def twins(tmp_path_factory):
+    """One method under two names."""
+    folder = tmp_path_factory.mktemp("twins")
+    settings = 'methods = ["kernel_1d", "twin"]\n[presets.twin]\nbase = "kernel_1d"\n'
+    home = new_home(folder / "home", settings)
+    assert run(home, write_market(folder / "data"), select=["cv_summary"]) == 0
+    return home
+
+
 def test_a_summary_older_than_its_errors_is_not_shown(tmp_path):
     home, data = new_home(tmp_path / "home"), write_market(tmp_path / "data", DATES[:1])
     assert run(home, data, select=["cv_summary"]) == 0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from volsurf_assets.report.scope import Scope
+from volsurf_assets.warehouse.views import read_sql
 from volsurf_assets.wording import counted, listed
 from volsurf_core.validation.summary import error_summary, tally_errors, tally_partials
 
@@ -69,7 +70,7 @@ class Overlap:
 
 @dataclass(frozen=True)
 class Errors:
-    """Cross-validation errors, as sql/report/errors.sql gives them."""
+    """Cross-validation errors, as sql/report/errors.sql gives them, and the totals' `gap`s."""
 
     rows: pd.DataFrame
     overlaps: Mapping[str, Overlap]
@@ -127,8 +128,19 @@ def compare_errors(scope: Scope) -> Errors:
         return Errors(pd.DataFrame(), {})
     scope.connection.register("summary", summary)
     rows = scope.query("errors")
+    leads = _leads(scope).assign(scope="all", dimension="all")
+    rows = rows.merge(
+        leads, how="left", on=["protocol", "asset_class", "method", "scope", "dimension"]
+    )
     scored = set(rows["protocol"])
     return Errors(rows, {name: each for name, each in overlaps.items() if name in scored})
+
+
+def _leads(scope: Scope) -> pd.DataFrame:
+    """The view `ranking`'s test of each method against the best, on what the report covers."""
+    query = read_sql("views/ranking.sql").partition("view ranking as")[2].rstrip().rstrip(";")
+    leads = scope.run(f"{read_sql('report/narrowed_ranking.sql')} from ({query})")
+    return leads.astype({"is_tie": "boolean"})
 
 
 def _summary(scope: Scope, method: str) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from volsurf_assets.errors import VolsurfError
 from volsurf_assets.report.style import Style, method_styles
 from volsurf_assets.warehouse.views import read_sql
 from volsurf_assets.wording import counted, listed
-from volsurf_core.market.symbols import normalise_symbol
+from volsurf_core.market.symbols import normalise_symbol, spellings
 
 MAX_SYMBOLS = 16
 _MAX_SYMBOL_METHODS = 80
@@ -47,17 +47,20 @@ class Scope:
         """The scope of a request, which must select something unless it asks for everything."""
         if first and last and first > last:
             raise VolsurfError(f"--from {first} is after --to {last}; swap them")
-        chosen = tuple(dict.fromkeys(map(normalise_symbol, symbols)))
+        chosen = tuple(dict.fromkeys(each for symbol in symbols for each in spellings(symbol)))
         scope = cls(connection, chosen, first or dt.date.min, last or dt.date.max)
         scope.query("days", unsummarised=list(scope.query("unsummarised_dates")["date"]))
-        absent = [each for each in chosen if each not in scope.symbols.index]
+        absent = [each for each in symbols if not scope.symbols.index.isin(spellings(each)).any()]
         if absent or ((first or last) and not scope.dates):
             raise VolsurfError(scope._why_empty(absent[0] if absent else None))
         return scope
 
     def query(self, name: str, **parameters: Any) -> pd.DataFrame:
         """Run a file of sql/report, which may also use the parameters that state the scope."""
-        sql = read_sql(f"report/{name}.sql")
+        return self.run(read_sql(f"report/{name}.sql"), **parameters)
+
+    def run(self, sql: str, **parameters: Any) -> pd.DataFrame:
+        """As `query`, for the text of one."""
         return self.connection.execute(sql, self._used(sql, parameters)).df(date_as_object=True)
 
     def batches(self, name: str, **parameters: Any) -> Iterator[pd.DataFrame]:
@@ -131,6 +134,9 @@ class Scope:
         extent = self.query("extent").set_index("symbol")
         if extent.empty:
             return "this home has no quotes yet; load some with `volsurf run PATH`"
+        if symbol is not None:
+            stored = extent.index.intersection(spellings(symbol))
+            symbol = stored[0] if len(stored) else normalise_symbol(symbol)
         if symbol is not None and symbol not in extent.index:
             near = get_close_matches(symbol, extent.index, n=5, cutoff=0)
             return f"there are no quotes of {symbol!r}; the nearest symbols are {listed(near)}"

@@ -23,6 +23,7 @@ from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.surface import Surface
 
 _N_POINTS = 101
+_MESH_ROWS = 20
 _MAX_VOLATILITY = 20.0  # A wilder fit gives no scale for the strikes.
 _DEVIATIONS = (-4.5, 3.5)  # What is drawn where no quotes set the range.
 _DENSE = 80  # More quotes than this get thinner marks.
@@ -115,7 +116,9 @@ class SurfaceCharts:
         if len(listed) < 2:
             return None
         jumps = events[["tau_start", "tau_end"]].to_numpy(np.float64).clip(listed[0], listed[-1])
-        tau = np.unique(np.r_[listed, np.geomspace(listed[0], listed[-1], 60)[1:-1], jumps.ravel()])
+        # Whole days, since within a day volatility also swings between the night and the session.
+        days = np.r_[np.geomspace(365 * listed[0], 365 * listed[-1], 60), 365 * jumps.ravel()]
+        tau = np.union1d(listed, np.clip(days.round() / 365, listed[0], listed[-1]))
         vols = {name: 100 * each.iv(each.forward(tau), tau) for name, each in self.surfaces.items()}
         if not _known(list(vols.values())):
             return None
@@ -139,7 +142,8 @@ class SurfaceCharts:
         listed = surface.expiries[~np.isnan(surface.lowest_quoted)]
         if len(listed) < 2:
             return None
-        tau = np.geomspace(listed[0], listed[-1], 20)
+        # Between the expiries, weekends would put ripples into the picture.
+        tau = listed[np.unique(np.linspace(0, len(listed) - 1, _MESH_ROWS).round().astype(int))]
         forward = surface.forward(tau)
         at_the_money = surface.iv(forward, tau)
         is_sane = (at_the_money > 0) & (at_the_money < _MAX_VOLATILITY)

@@ -9,7 +9,7 @@ from volsurf_assets.report.comparison import LEFT_OUT, PROTOCOLS, Errors, Overla
 from volsurf_assets.report.page import Block, Card, Method, Section, Table
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.settings import MARKET
-from volsurf_assets.wording import ASSET_CLASSES, UNKNOWN, percent, points
+from volsurf_assets.wording import ASSET_CLASSES, UNKNOWN, number, percent, points
 from volsurf_core.validation.summary import CENTER, LONG_DAYS, SHORT_DAYS
 
 _MENUS = ("Protocol", "Quotes")
@@ -27,6 +27,10 @@ _GROUPED = {
 _BOXES = (
     "Boxes are quartiles of the absolute error, on a log scale; whiskers reach 5% and 95%, and "
     "the marker is the RMSE."
+)
+_RANKED = (
+    "By RMSE, in vol points. The gap is to the best method on the quotes that both predicted, with "
+    "its standard error across dates; a tie is a gap that is not significant at 5%."
 )
 _SCOPES = {"all": "Any", "delta_10": "At least 0.1 in size"}
 _BUCKETS = {
@@ -46,7 +50,7 @@ _BUCKETS = {
 
 
 def accuracy_section(scope: Scope, errors: Errors) -> Section:
-    ranking = Card("Ranking", "By RMSE. Errors are in vol points.", _NEEDS, _MENUS, is_wide=True)
+    ranking = Card("Ranking", _RANKED, _NEEDS, _MENUS, is_wide=True)
     boxes = {
         dimension: Card(f"Errors by {dimension}", caption, needs, _MENUS)
         for dimension, caption, needs in (
@@ -120,16 +124,23 @@ def _kinds_table(scope: Scope, errors: Errors, rows: pd.DataFrame) -> Table:
 
 
 def _ranking(scope: Scope, ranking: pd.DataFrame, overlap: Overlap) -> Table:
-    head = ["Method", "RMSE", "MAE", "Median", "95%", "Largest", "Inside the spread"]
+    head = ["Method", "RMSE", "Gap", "MAE", "Median", "95%", "Largest", "Inside the spread"]
     rows: list[list[str | Method]] = [
         [
             Method(row.method, scope.styles.get(row.method)),
-            *map(points, (row.rmse, row.mae, row.q50, row.q95, row.max_error)),
+            *(points(row.rmse), _gap(row.gap, row.gap_se, row.is_tie)),
+            *map(points, (row.mae, row.q50, row.q95, row.max_error)),
             *(percent(row.inside_spread), f"{row.n:,}", f"{row.n_failed:,}"),
         ]
         for row in ranking.itertuples()
     ]
     return Table([*head, "Quotes", "Failed"], rows, overlap.note)
+
+
+def _gap(gap: float, standard_error: float, is_tie: bool) -> str:
+    if pd.isna(is_tie):
+        return UNKNOWN
+    return f"{points(gap)} ± {number(100 * standard_error, 2)}" + " (tie)" * bool(is_tie)
 
 
 def _boxes(scope: Scope, errors: pd.DataFrame, dimension: str) -> Figure:

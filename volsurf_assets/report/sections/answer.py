@@ -17,9 +17,6 @@ from volsurf_assets.wording import (
     points,
 )
 
-_TIE = 0.005
-"""A smaller relative lead in RMSE is called a tie."""
-
 
 def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
     if not scope.dates:
@@ -84,15 +81,15 @@ def _verdict(rankings: dict[str, pd.DataFrame], protocol: str) -> tuple[str, lis
     else:
         second = others[0]
         lead = 1 - best.rmse / second.rmse if second.rmse else 0.0
-        heading = f"{best.method} is the most accurate method on this data"
-        if lead < _TIE:
-            heading = f"{best.method} and {second.method} tie as the most accurate on this data"
-        sentences.append(f"The next, {second.method}, misses it by {points(second.rmse)}.")
+        heading, evidence = _winner(overall)
+        sentences.append(
+            f"The next, {second.method}, misses it by {points(second.rmse)}. {evidence}"
+        )
         tiles.append(Tile(percent(lead), "lower", f"than the RMSE of {second.method}, the next"))
     sentences += [
-        f"On {ASSET_CLASSES[name].lower()} alone, {rows['method'].iloc[0]} is the best."
+        f"On {ASSET_CLASSES[name].lower()} alone, {_leaders(rows)}."
         for name, rows in scored.items()
-        if len(rows) and rows["method"].iloc[0] != best.method
+        if len(rows) and _tied(rows) != _tied(overall)
     ]
     if failed := [f"{best.n_failed:,} by {best.method}"] * bool(best.n_failed) + [
         f"{each.n_failed:,} by {each.method}" for each in others[:1] if each.n_failed
@@ -101,16 +98,49 @@ def _verdict(rankings: dict[str, pd.DataFrame], protocol: str) -> tuple[str, lis
     return heading, [" ".join(sentences)], tiles
 
 
+def _tied(ranking: pd.DataFrame) -> list[str]:
+    """The best method, and those that the dates cannot tell from it."""
+    return [ranking["method"].iloc[0], *ranking["method"][ranking["is_tie"].fillna(False)]]
+
+
+def _leaders(ranking: pd.DataFrame) -> str:
+    tied = _tied(ranking)
+    return f"{listed(tied)} tie" if len(tied) > 1 else f"{tied[0]} has the lowest RMSE"
+
+
+def _winner(ranking: pd.DataFrame) -> tuple[str, str]:
+    """The headline for two methods or more, and the sentence that backs it."""
+    best, rivals = ranking["method"].iloc[0], ranking.iloc[1:]
+    if rivals["is_tie"].isna().all():
+        return (
+            f"{best} has the lowest error on this data",
+            "It takes a second date to tell a real lead from a tie.",
+        )
+    dates = counted(int(rivals["n_dates"].max()), "date")
+    # A method can lead by failing on the hardest quotes.
+    if len(better := rivals["method"][(rivals["gap"] < 0) & ~rivals["is_tie"].fillna(True)]):
+        return (
+            f"{best} has the lowest error, but only where it gave a prediction",
+            f"On the quotes that both predicted, it is beaten by {listed(better)}.",
+        )
+    if len(tied := _tied(ranking)) > 1:
+        return (
+            f"{listed(tied)} tie as the most accurate on this data",
+            f"Over {dates}, the gap between those that tie is not significant at 5%.",
+        )
+    return (
+        f"{best} is the most accurate method on this data",
+        f"Over {dates}, its lead is significant at 5%.",
+    )
+
+
 def _other_kinds(errors: Errors) -> str:
     """The best method where an expiry or a wing is left out, which strikes say nothing of."""
     sentences = []
     for protocol in errors.kinds[1:]:
         if len(rows := errors.ranking(protocol, "all").dropna(subset="rmse")):
-            best = rows.iloc[0]
-            sentences.append(
-                f"On left-out {LEFT_OUT[protocol]}, the lowest RMSE is {points(best['rmse'])} "
-                f"({best['method']})."
-            )
+            rmse = points(rows["rmse"].iloc[0])
+            sentences.append(f"On left-out {LEFT_OUT[protocol]}, {_leaders(rows)}, at {rmse}.")
     return " ".join(sentences)
 
 

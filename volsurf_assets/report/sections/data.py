@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from volsurf_assets.rejections import REASONS
 from volsurf_assets.report import charts
 from volsurf_assets.report.charts import Figure, axis, figure, label, numbers
 from volsurf_assets.report.page import Block, Card, Section, Table
@@ -14,21 +15,6 @@ _CLEAN = "clean"
 _SHORTEST_DAYS = 30
 _CURVE_STYLES = (Style(INK), Style(GREY, "7,3"), Style(PALE, "2,2"))
 _SOURCES = {"box": "index options", "curve": "your curve", "flat": "the flat rate in volsurf.toml"}
-_REASONS = {
-    "bad_strike": "The strike is not a positive number",
-    "adjusted_contract": "Adjusted for a split or a merger",
-    "duplicate": "A later quote replaced it",
-    "expired": "No time was left",
-    "no_bid": "Nobody bid",
-    "crossed": "The bid is above the ask",
-    "no_forward": "Its expiry has no forward",
-    "below_intrinsic": "Priced below its exercise value",
-    "above_bound": "Priced above any option's worth",
-    "no_iv": "No volatility gives its price",
-    "untraded": "Its price is a settlement, without a trade",
-    "stale": "It offers a sure profit against its neighbours",
-    "filtered": "Outside your sample's filters",
-}
 
 
 def data_section(scope: Scope) -> Section:
@@ -69,7 +55,7 @@ def _bars_by_date(outcomes: pd.DataFrame) -> Figure:
 def _rejections(totals: pd.Series) -> Table | None:
     rejected = totals.drop(_CLEAN, errors="ignore").sort_values(ascending=False, kind="stable")
     rows = [
-        [reason, _REASONS.get(reason, ""), f"{n:,}", percent(n / totals.sum())]
+        [reason, REASONS.get(reason, "").capitalize(), f"{n:,}", percent(n / totals.sum())]
         for reason, n in rejected.items()
     ]
     return (

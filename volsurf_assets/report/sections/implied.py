@@ -23,6 +23,10 @@ _BANDS = (
     "A band is two standard errors on either side, from the noise in the quotes and the doubt "
     "about the wings. The median stock has none."
 )
+_POSSIBLE = (
+    "Moments that no distribution can have are left out, and so is a method that keeps under half "
+    "as many as another."
+)
 _MOMENTS = {
     "volatility": (100, "Volatility (% a year)"),
     "skewness": (1, "Skewness of the log return"),
@@ -33,6 +37,7 @@ _STATISTICS = {
     "t_slope_nw": ("t-statistic of the slope", "Newey–West t-statistic"),
     "r_squared": ("R²", "Share of variance explained"),
 }
+_SPANNING = {"term_spanning": "A constant 30 days", "spanning": "As in the paper"}
 _FACTORS = {
     "beta_1": "β₁, long-term level",
     "beta_2": "β₂, maturity slope",
@@ -56,7 +61,7 @@ def implied_section(scope: Scope, moments: Overlap) -> Section:
         ),
         Block([_volatility_index(scope, dates)], "Volatility index", sampling[1:]),
         _spanning(scope),
-        Block(_variance_premium(scope, moments, dates), "Variance premium", sampling),
+        Block(_variance_premium(scope, dates), "Variance premium", [_POSSIBLE, *sampling]),
     ]
     if "five_factor" in scope.styles:
         blocks.append(Block([_five_factors(scope, dates)], "Five factors", sampling))
@@ -119,20 +124,21 @@ def _volatility_index(scope: Scope, dates: list[dt.date]) -> Card:
 
 def _spanning(scope: Scope) -> Block:
     needs = (
-        f"the table `spanning`, from an index and {_FEWEST_IN_HISTOGRAM} stocks with expiries "
-        "under 30 days on 10 dates"
+        f"the table `term_spanning` or `spanning`, from an index and {_FEWEST_IN_HISTOGRAM} stocks "
+        "with expiries near 30 days on 10 dates"
     )
-    cards = {name: Card(title, "", needs) for name, (title, _) in _STATISTICS.items()}
-    histograms = scope.query("spanning")
-    n_stocks = 0
-    for statistic, bins in histograms.groupby("statistic"):
-        n_stocks = bins.groupby("method")["n"].sum().max()
-        if n_stocks >= _FEWEST_IN_HISTOGRAM:
-            cards[statistic].add(_histograms(scope, bins, _STATISTICS[statistic][1]))
+    cards = {name: Card(title, "", needs, ["Maturity"]) for name, (title, _) in _STATISTICS.items()}
+    for table, maturity in _SPANNING.items():
+        for statistic, bins in scope.query("spanning", regressions=table).groupby("statistic"):
+            if (n_stocks := bins.groupby("method")["n"].sum().max()) >= _FEWEST_IN_HISTOGRAM:
+                histograms = _histograms(scope, bins, _STATISTICS[statistic][1])
+                cards[statistic].add(histograms, f"{maturity} · {counted(n_stocks, 'stock')}")
     notes = [
-        f"Each stock's skewness regressed on the index's: histograms of "
-        f"{counted(n_stocks, 'stock')}. A pale bar holds all that lies farther out. The "
-        "regressions cover each method's whole history; `--from` and `--to` do not narrow them."
+        "Each stock's skewness regressed on the index's. In the 2023 paper's regression the "
+        "maturity cycles from date to date, which alone gives a slope, so prefer the constant one. "
+        "A pale bar holds all that lies farther out. The "
+        "regressions cover each method's whole history; `--from` and `--to` do not narrow them.",
+        _POSSIBLE,
     ]
     return Block(list(cards.values()), "Skewness spanning", notes)
 
@@ -153,13 +159,15 @@ def _histograms(scope: Scope, bins: pd.DataFrame, title: str) -> Figure | None:
     return charts.stacked(panels, axis(title), y, row_height=84) if panels else None
 
 
-def _variance_premium(scope: Scope, moments: Overlap, dates: list[dt.date]) -> list[Card]:
+def _variance_premium(scope: Scope, dates: list[dt.date]) -> list[Card]:
     needs = f"the table `variance_premium`, from a long history of closes and {NEEDS_MOMENTS}"
     caption = f"The {HORIZON_DAYS}-day implied variance minus a log-HAR forecast from the closes."
     series = Card("Premium by date", caption, f"{needs}, on two dates", ["Symbol"])
     means = Card("Mean premium", "Annualised variances, times 100.", needs, ["Symbol"])
-    premia = scope.query("variance_premium", sample=scope.sample, methods=moments.methods)
-    for symbol, rows in _by_symbol(scope, premia):
+    premia = scope.query("variance_premium", sample=scope.sample)
+    for symbol, every in _by_symbol(scope, premia):
+        shared = Overlap.of(every[["method", "date"]])
+        rows = every[every["method"].isin(shared.methods) & every["date"].isin(shared.dates)]
         table = 100 * rows.pivot(index="date", columns="method", values="premium")
         title = "Annualised variance × 100"
         series.add(charts.time_series(table[table.index.isin(dates)], scope.styles, title), symbol)

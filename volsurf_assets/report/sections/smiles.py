@@ -64,8 +64,8 @@ def surfaces_section(scope: Scope) -> Section:
         ),
         "term": Card(
             "Term structure",
-            "The volatility at the forward. A stripe marks when an event such as earnings falls, "
-            "under the standard deviation of the move that the quotes imply.",
+            "The volatility at the forward, which dips over a weekend on a trading clock. A stripe "
+            "marks an event such as earnings, with the standard deviation of its implied move.",
             two_expiries,
             _DAY,
         ),
