@@ -13,7 +13,6 @@ from volsurf_core.methods.method import Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.surface.model import Model, TooFewQuotes
 from volsurf_core.validation.protocols import HIDE, Day, Protocol, is_scored
 
 LEAST_DELTA = 0.1
@@ -222,13 +221,5 @@ def _predictions(
     hidden, quotes = HIDE[protocol](day), day.quotes
     for symbol, method in enumerate(methods):
         for shown, held_out in day.folds(hidden, symbol):
-            model = _fitted_model(method, shown)
-            yield held_out, model.volatility(quotes.log_moneyness[held_out], quotes.tau[held_out])
-
-
-def _fitted_model(method: Method, chain: Chain) -> Model:
-    """`method.fit(chain).model`, without the cost of a `Surface` where the model needs none."""
-    if method.repair or type(method).fit is not Method.fit or not chain.is_fitted.any():
-        return method.fit(chain).model
-    model = method.fit_model(chain)
-    return TooFewQuotes() if model is None else model
+            points = quotes.log_moneyness[held_out], quotes.tau[held_out]
+            yield held_out, method.predict(shown, *points)
