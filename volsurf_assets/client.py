@@ -63,8 +63,9 @@ class Warehouse:
         if not home.is_writable:
             stamp = " ".join(file_stamp(p) for p in (home.root, home.database) if p.exists())
             if stamp != self._stamp:
-                self._published, self._stamp = for_reading(home), stamp
-                _prepare(self._published)
+                self._published, self._stamp = home if is_usable(home) else for_reading(home), stamp
+                if self._published.workspace:
+                    _prepare(self._published)
         return self._published
 
     def sql(

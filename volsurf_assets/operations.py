@@ -83,6 +83,8 @@ def _removals(
 
 
 def _sources_at(home: Home, loaded: list[Source], path: Path) -> list[Source]:
+    if path.is_absolute() and path == path.parent:  # as from "$FOLDER/", with the variable unset
+        raise VolsurfError(f"{path} is the whole disk; name the files or folders to take out")
     place = home.root / sources.source_name(home, path.resolve() if path.name == ".." else path)
     found = [
         source

@@ -26,12 +26,12 @@ def advised_command(message):
     return shlex.split(re.search(r"`volsurf (remove [^`]*)`", message)[1])
 
 
-@pytest.mark.parametrize("path", ["", " "])
+@pytest.mark.parametrize("path", ["", " ", "/"])
 def test_an_empty_path_removes_nothing(command, home, data, path, monkeypatch):
     monkeypatch.chdir(data)
     before = stored_files(home)
     status, _, err = command("remove", path, "--home", home)
-    assert (status, "a path is empty" in err) == (1, True)
+    assert (status, "a path is empty" in err or "the whole disk" in err) == (1, True)
     assert stored_files(home) == before
 
 

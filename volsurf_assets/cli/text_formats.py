@@ -16,8 +16,7 @@ from volsurf_assets.errors import VolsurfError
 _FETCHED_ROWS = 10_000
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
-# A spreadsheet may split at any of these, by its language. Quotes also tell "" from NULL.
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$|^$')
+_SEPARATOR = re.compile(r'[",;\t\r\n]')  # a spreadsheet may split at any, by its language
 
 
 def names_of(result: Result) -> list[str]:
@@ -51,7 +50,8 @@ def _quoted(text: str) -> str:
     """A spreadsheet runs text such as =1+1 as a formula, unless an apostrophe comes first."""
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    is_plain = text and text == text.strip() and not _SEPARATOR.search(text)  # "" is not NULL
+    return text if is_plain else '"' + text.replace('"', '""') + '"'
 
 
 def write_json(result: Result, file: TextIO) -> None:

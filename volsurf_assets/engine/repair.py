@@ -36,7 +36,9 @@ def repair(home: Home, settings: Settings, manifest: Manifest) -> None:
     """
     survey(home, manifest)
     if results := manifest.damaged_results():
-        log.warning(f"{counted(len(results), 'stored result')} missing or damaged, and so stale")
+        log.warning(
+            f"missing or damaged, and to be computed again: {counted(len(results), 'result')}"
+        )
     damaged = manifest.damaged_pieces()
     if not damaged:
         return

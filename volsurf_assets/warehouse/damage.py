@@ -57,13 +57,11 @@ def damage_report(manifest: Manifest) -> Iterator[str]:
     """What the surveys have found and no run has mended, with what to do."""
     if results := manifest.damaged_results():
         tables = listed(sorted({entry.table for entry in results}))
-        methods = sorted({entry.method for entry in results} - {""})
         dates = span_of_dates({entry.date for entry in results})
         yield (
-            f"{counted(len(results), 'stored result')} missing or damaged, so answers from "
-            f"{tables} are not complete{dates and f' for {dates}'}; "
-            "`volsurf run` computes them again"
-            + (f", with {listed(methods)} among its methods" if methods else "")
+            f"answers from {tables} are not complete{dates and f' for {dates}'} "
+            f"({counted(len(results), 'file')} missing or damaged); "
+            "`volsurf run` computes them again, with --method for a method that is not enabled"
         )
     waiting = [piece for piece in manifest.damaged_pieces() if piece.stamp == DAMAGED]
     for rows in describe_pieces(waiting):
