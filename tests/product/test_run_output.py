@@ -78,9 +78,11 @@ def test_a_terminal_shows_the_stages_the_share_and_the_time_left(monkeypatch):
     for name in ("clean_quotes", "surface"):
         progress.expect(name, 10)
     progress.start("clean_quotes", 10)
-    for _ in range(5):
+    progress.advance("clean_quotes")
+    progress.count_time(500.0)  # the wait for the first result does not count
+    for _ in range(4):
         progress.advance("clean_quotes")
-    progress.count_time(30.0)
+    progress.count_time(24.0)
     plain = Console(file=io.StringIO(), width=80)
     plain.print(progress.display())
     cleaning, fitting, bar = plain.file.getvalue().splitlines()

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
 from rich.console import Group, RenderableType
 from rich.live import Live
@@ -52,6 +53,27 @@ _TICK_SECONDS = 0.2
 _SECONDS_BEFORE_ESTIMATE = 2.0
 
 
+@dataclass
+class _Pace:
+    """The speed of the work since its first result, before which the workers were starting."""
+
+    first_share: float = 0.0
+    seconds: float = 0.0
+
+    def count(self, seconds: float, share: float) -> None:
+        if self.first_share:
+            self.seconds += seconds
+        else:
+            self.first_share = share
+
+    def seconds_left(self, share: float) -> float | None:
+        """None while too little is done to tell."""
+        gained = share - self.first_share
+        if self.seconds < _SECONDS_BEFORE_ESTIMATE or gained <= 0:
+            return None
+        return self.seconds * (1 - share) / gained
+
+
 class RunProgress(Progress):
     """On a terminal, a display that is redrawn. In a log, a line for each stage as it starts."""
 
@@ -61,8 +83,7 @@ class RunProgress(Progress):
         self._done: Counter[str] = Counter()
         self._started: dict[str, float] = {}
         """When each stage began, in their order."""
-        self._working_seconds = 0.0
-        """The time spent on what was expected, less that spent on compiling."""
+        self._pace = _Pace()
         self._is_planned = self._has_compiled = False
         self._spinner = Spinner("dots", style="cyan")
         self._lock = threading.Lock()
@@ -70,7 +91,8 @@ class RunProgress(Progress):
     def expect(self, name: str, total: int) -> None:
         with self._lock:
             self._totals[name] = total
-            self._is_planned = self._is_planned or name != REPORT_ASSET
+            if name != REPORT_ASSET and not self._is_planned:
+                self._is_planned, self._pace = True, _Pace()
 
     def start(self, name: str, total: int) -> None:
         stage = _STAGE_OF[name]
@@ -113,12 +135,12 @@ class RunProgress(Progress):
 
     def count_time(self, seconds: float) -> None:
         """Let these seconds pass. Those of compiling say nothing about the time left."""
-        if self.compiles.is_compiling:
-            if not (self._has_compiled or messages.is_interactive):
-                show_message(_COMPILING)
+        if not self.compiles.is_compiling:
+            with self._lock:
+                self._pace.count(seconds, self.share_done())
+        elif not (self._has_compiled or messages.is_interactive):
             self._has_compiled = True
-        elif self._is_planned:
-            self._working_seconds += seconds
+            show_message(_COMPILING)
 
     def _tick(self, live: Live, stop: threading.Event) -> None:
         last = time.monotonic()
@@ -145,19 +167,17 @@ class RunProgress(Progress):
         lines: list[RenderableType] = [stages]
         if self._started:
             bar = Table.grid(padding=(0, 1))
-            bar.add_row(ProgressBar(1, self.share_done(), width=40), self._outlook(now))
+            bar.add_row(ProgressBar(1, self.share_done(), width=40), self._outlook())
             lines.append(bar)
         if self.compiles.is_compiling:
             lines.append(Text(_COMPILING, "yellow"))
         return Group(*lines)
 
-    def _outlook(self, now: float) -> str:
+    def _outlook(self) -> str:
         share = self.share_done()
         if self._is_planned or SOURCE_ASSET not in self._totals:
-            done, seconds = f"{min(share, 0.99):.0%}", self._working_seconds
+            done = f"{min(share, 0.99):.0%}"
         else:
             done = f"{self._done[SOURCE_ASSET]:,} of {self._totals[SOURCE_ASSET]:,} files"
-            seconds = now - self._started[_READING]
-        if not share or seconds < _SECONDS_BEFORE_ESTIMATE or self.compiles.is_compiling:
-            return done
-        return f"{done}, about {duration(max(1, seconds * (1 - share) / share))} left"
+        left = None if self.compiles.is_compiling else self._pace.seconds_left(share)
+        return f"{done}, about {duration(max(left, 1))} left" if left else done

@@ -123,7 +123,7 @@ def run(home: Home, request: Request, progress: RunProgress, executor: Executor)
 
 def show_data(home: Home, result: RunResult) -> None:
     """Say what was read, and what was rejected and why."""
-    summary.show_files(result.read)
+    summary.show_files(result.read, len(result.failed))
     if "clean_quotes" in result.computed:
         with Manifest(home) as manifest:
             summary.show_cleaning(manifest, result.dates)

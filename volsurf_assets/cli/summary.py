@@ -44,21 +44,22 @@ _RANKING = """
 """
 
 
-def show_files(new: Sequence[Source]) -> None:
+def show_files(new: Sequence[Source], n_failed: int) -> None:
     """Say what these files held, and what was assumed in reading them."""
     if not new:
         return
-    show_message(f"\nRead {counted(len(new), 'file')}:")
+    of = f"{len(new):,} of " if n_failed else ""
+    show_message(f"\nRead {of}{counted(len(new) + n_failed, 'file')}:")
     for kind in dict.fromkeys(source.kind for source in new):
         files = [source for source in new if source.kind == kind]
         n_rows = sum(source.n_rows for source in files)
         where = Path(files[0].source).name if len(files) == 1 else counted(len(files), "file")
         show_message(f"  {counted(n_rows, 'row')} of {kind or 'data'}, from {where}")
-    notes = [source.message for source in new if source.message]
+    notes = [note for source in new for note in (source.message or "").splitlines()]
     for note in notes[:_NOTES_SHOWN]:
         show_message(f"note: {note}")
     if (n_more := len(notes) - _NOTES_SHOWN) > 0:
-        show_message(f"The table source_files has such notes on {counted(n_more, 'more file')}.")
+        show_message(f"The table source_files has {counted(n_more, 'more note')}.")
 
 
 def show_cleaning(manifest: Manifest, dates: Sequence[str]) -> None:
