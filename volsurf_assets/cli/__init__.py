@@ -1,5 +1,7 @@
 """The `volsurf` command. Each command imports what it needs, so that the quick ones stay quick."""
 
+import atexit
+import gc
 import logging
 import signal
 import sqlite3
@@ -11,11 +13,16 @@ from volsurf_assets.cli.commands import app
 from volsurf_assets.cli.terminal import MessageHandler, show_message
 from volsurf_assets.errors import VolsurfError
 
+_COLLECTION_THRESHOLD = 20_000
+
 
 def main() -> None:
     """A user's mistake, or a fault of the machine, gives one message and a non-zero exit."""
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Python would search the objects of its imports for garbage again and again, and at the exit.
+    gc.set_threshold(_COLLECTION_THRESHOLD)
+    atexit.register(gc.freeze)
     logger = logging.getLogger("volsurf_assets")
     logger.addHandler(MessageHandler())
     logger.propagate = False
@@ -33,8 +40,8 @@ def main() -> None:
 
 
 def _storage_fault(error: BaseException | None) -> BaseException | None:
-    """A full disk or a missing permission, which Dagster may have wrapped in its own error."""
-    seen = []  # Dagster's wrapping can make the chain a loop
+    """A full disk or a missing permission, which a library may have wrapped in its own error."""
+    seen = []  # wrapping can make the chain a loop
     while error is not None and error not in seen:
         if isinstance(error, OSError | sqlite3.OperationalError):
             return error

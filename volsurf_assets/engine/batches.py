@@ -19,7 +19,7 @@ def in_batches(tasks: Sequence[Task], n_workers: int) -> list[list[Task]]:
     by_method = n_workers > 1 and len(dates) < _BATCHES_PER_WORKER * n_workers
     groups: dict[tuple[str, str, str], list[Task]] = {}
     for task in sorted(tasks, key=lambda task: task.date):
-        if task.date == ALL_DATES:  # these share no input
+        if task.date == ALL_DATES and n_workers > 1:  # these are few, and may be long
             key = (task.date, task.method, task.dataset.name)
         else:
             key = (task.date, task.method if by_method else "", "")

@@ -133,9 +133,11 @@ def _start_worker(lifeline: Any, compiles: CompileCounter | None) -> None:
     threading.Thread(target=watch, daemon=True).start()
     if compiles:
         compiles.listen()
+    gc.disable()
     importlib.import_module("volsurf_assets.datasets")
     _thread_pools()
     gc.freeze()  # spares each later collection the objects that the imports made
+    gc.enable()
 
 
 def _on_one_thread(function: Callable[[Item], Answer], item: Item) -> Answer:

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import duckdb
@@ -23,7 +24,7 @@ from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.manifest import StoredFile
 from volsurf_assets.warehouse.packs import packed
 from volsurf_assets.warehouse.table import Table
-from volsurf_assets.warehouse.views import literal, select_files
+from volsurf_assets.warehouse.views import select_files
 from volsurf_core.numerics.reuse import reusing
 
 _HISTORY_MEMORY_LIMIT = "1GB"
@@ -54,19 +55,56 @@ def execute(batch: Sequence[Task]) -> list[Outcome]:
 
     An input that several of them take is read once and shared, so no dataset may change its inputs.
     """
-    decoded: dict[Hashable, Any] = {}
-    with reusing():
-        return [_execute(task, decoded) for task in batch]
+    with ExitStack() as stack, reusing():
+        reader = _Reader(batch[0].home, stack)
+        return [_execute(task, reader) for task in batch]
 
 
-def _execute(task: Task, decoded: dict[Hashable, Any]) -> Outcome:
+class _Reader:
+    """Gives the tasks of one batch their inputs."""
+
+    def __init__(self, home: Home, stack: ExitStack) -> None:
+        self._home, self._stack = home, stack
+        self._decoded: dict[Hashable, Any] = {}
+
+    def frames(self, task: Task) -> dict[str, Any]:
+        """A daily dataset's arguments."""
+        inputs = {}
+        for source, where in zip(task.dataset.reads, task.slices, strict=True):
+            key = (replace(source, name=""), where.paths, where.digest)
+            if key not in self._decoded:
+                self._decoded[key] = source.decode(_read(task, source, where))
+            inputs[source.parameter] = self._decoded[key]
+        return inputs
+
+    def relations(self, task: Task) -> dict[str, duckdb.DuckDBPyRelation]:
+        """A history dataset's arguments."""
+        connection, relations = self._stack.enter_context(self._database.cursor()), {}
+        connection.execute("set enable_progress_bar = false")
+        for source, where in zip(task.dataset.reads, task.slices, strict=True):
+            paths = packed(connection, self._home, source.table, where.paths, task.method)
+            query = select_files(self._home, source.table, paths, in_order=True)
+            relations[source.parameter] = connection.sql(query)
+        return relations
+
+    @cached_property
+    def _database(self) -> duckdb.DuckDBPyConnection:
+        config: dict[str, Any] = {
+            "threads": 1,  # so that sums are taken in one order, and are the same to the last bit
+            "async_threads": 0,
+            "memory_limit": _HISTORY_MEMORY_LIMIT,
+            "temp_directory": self._stack.enter_context(self._home.scratch()),
+        }
+        return self._stack.enter_context(duckdb.connect(config=config))
+
+
+def _execute(task: Task, reader: _Reader) -> Outcome:
     """Read the inputs, call the dataset's function, and write its tables."""
     dataset = task.dataset
     if not any(where.paths for where in task.slices):  # no rows in, none out
         return _store(task, [parquet.arrow_schema(table).empty_table() for table in dataset.writes])
-    with ExitStack() as stack:
-        inputs = _frames(task, decoded) if dataset.daily else _relations(task, stack)
-        returned = dataset.compute(**inputs, **task.settings)
+    inputs = reader.frames(task) if dataset.daily else reader.relations(task)
+    returned = dataset.compute(**inputs, **task.settings)
     frames = returned if len(dataset.writes) > 1 else (returned,)
     constants: dict[str, Any] = {"method": task.method}
     if dataset.daily:
@@ -90,16 +128,6 @@ def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
     return _store(replace(task, shard=0, n_shards=1), tables)
 
 
-def _frames(task: Task, decoded: dict[Hashable, Any]) -> dict[str, Any]:
-    inputs = {}
-    for source, where in zip(task.dataset.reads, task.slices, strict=True):
-        key = (replace(source, name=""), where.paths, where.digest)
-        if key not in decoded:
-            decoded[key] = source.decode(_read(task, source, where))
-        inputs[source.parameter] = decoded[key]
-    return inputs
-
-
 def _read(task: Task, source: Input, where: Slice) -> pa.Table:
     filters = pq.filters_to_expression(where.filters) if where.filters else None
     rows = parquet.read(task.home, source.table, where.paths, source.columns, filters)
@@ -108,24 +136,6 @@ def _read(task: Task, source: Input, where: Slice) -> pa.Table:
     symbols = pc.unique(rows["symbol"]).to_pylist()
     mine = [each for each in symbols if zlib.crc32(each.encode()) % task.n_shards == task.shard]
     return rows.filter(pc.is_in(rows["symbol"], pa.array(mine, pa.string())))
-
-
-def _relations(task: Task, stack: ExitStack) -> dict[str, duckdb.DuckDBPyRelation]:
-    # One thread, so that sums are taken in one order and results are the same to the last bit.
-    config: dict[str, Any] = {
-        "threads": 1,
-        "async_threads": 0,
-        "memory_limit": _HISTORY_MEMORY_LIMIT,
-    }
-    connection = stack.enter_context(duckdb.connect(config=config))
-    scratch = stack.enter_context(task.home.scratch())
-    connection.execute(f"set temp_directory = {literal(scratch)}; set enable_progress_bar = false")
-    relations = {}
-    for source, where in zip(task.dataset.reads, task.slices, strict=True):
-        paths = packed(connection, task.home, source.table, where.paths, task.method)
-        query = select_files(task.home, source.table, paths, in_order=True)
-        relations[source.parameter] = connection.sql(query)
-    return relations
 
 
 def _store(task: Task, tables: list[pa.Table]) -> Outcome:
