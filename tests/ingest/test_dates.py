@@ -69,10 +69,21 @@ def test_a_symbol_keeps_its_own_calendar(load):
     assert found.columns("date", "quote_time") == [(day("2026-03-08"), moment(s)) for s in stamps]
 
 
-def test_stated_dates_stand_unless_the_only_one_is_a_weekend(load):
-    assert load(dated("2026-03-07")).columns("date") == [day("2026-03-06")]
-    dates = ["2026-04-02", "2026-04-03", "2026-04-04"]
-    assert load(dated(*dates)).columns("date") == list(map(day, dates))
+@pytest.mark.parametrize(("stated", "session"), [("03-07", "03-06"), ("04-03", "04-02")])
+def test_a_files_only_date_is_the_last_close_if_the_market_was_closed(load, stated, session):
+    assert load(dated(f"2026-{stated}")).columns("date") == [day(f"2026-{session}")]
+
+
+@pytest.mark.parametrize("block", [10, 10_000])
+def test_a_closed_day_is_passed_over_only_if_it_repeats_the_day_before(load, monkeypatch, block):
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
+    dates = ["2026-04-02", "2026-04-03", "2026-04-04", "2026-04-06"]
+    found = load(dated(*dates))
+    assert found.columns("date") == [day(dates[0]), day(dates[3])]
+    assert "closed on 2026-04-03, whose rows repeat 2026-04-02" in found.notes
+    found = load(dated(*dates[:2]).replace("C,1,2", "C,3,4", 1))
+    assert found.columns("date") == list(map(day, dates[:2]))
+    assert "warning: there are quotes for 2026-04-03" in found.notes
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_missing_spot_is_null_unless_it_is_given(load):
 
 def test_calls_without_a_spot_say_what_they_need(load):
     assert "pass --spot" in load(UNNAMED, symbol="XYZ").notes
-    assert load(UNNAMED, symbol="XYZ", spot=99.5).notes == ""
+    assert "the forward is assumed" in load(UNNAMED, symbol="XYZ", spot=99.5).notes
 
 
 def test_the_type_comes_from_the_name_or_is_asked_for(load):

@@ -65,6 +65,6 @@ class Batch:
     """The rows left out: `line` (from 1; the record's number in JSON, Parquet and DataFrames),
     `text` and `reason`."""
     notes: tuple[str, ...] = ()
-    """What was inferred, and from what. A note appears in only one batch of its file."""
+    """What was inferred or is in doubt. A note appears in only one batch of its file."""
     securities: pa.Table = field(default_factory=SECURITY_SCHEMA.empty_table)
     """The identifiers that the rows give each symbol on each date."""

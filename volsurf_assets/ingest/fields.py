@@ -21,9 +21,10 @@ def key(name: str) -> str:
 _NAMES = {
     "date": """date quote_date session_date data_date as_of_date trade_date trading_date
         business_date snapshot_date valuation_date observation_date price_date market_date
-        trading_day as_of t_date cal_dt dly_cal_dt new_date download_date""",
+        trading_day as_of t_date cal_dt dly_cal_dt new_date download_date cf_date""",
     "time": """quote_time quote_datetime quote_timestamp snapshot_time snapshot_timestamp
-        download_time fetched_at datetime timestamp time_utc timestamp_utc datetime_utc time""",
+        download_time fetched_at datetime timestamp time_utc timestamp_utc datetime_utc
+        creation_timestamp ts_recv time""",
     "trade_time": "trade_time trade_datetime trade_timestamp execution_time",
     "symbol": """underlying_symbol underlying_ticker underlying ticker symbol stock_symbol
         act_symbol u_symbol ticker_symbol product product_id tic""",
@@ -32,22 +33,25 @@ _NAMES = {
     "permno": "permno",
     "root": "root option_root root_symbol trading_class",
     "contract": """contract_symbol option_symbol osi_symbol occ_symbol osi option option_root
-        contract contract_name contract_id option_ticker opra_symbol opra local_symbol symbol
-        ticker""",
+        contract contract_name contract_id option_ticker opra_symbol opra local_symbol
+        option_code instrument_name instrument ric symbol ticker""",
     "expiry": """expiry expiration expiration_date expiry_date expire_date expir_date exp_date
-        exdate option_expiration maturity_date maturity expires exp""",
-    "strike": "strike strike_price exercise_price strike_px k",
+        exdate option_expiration maturity_date maturity expires exp expiry_dt
+        last_trade_date_or_contract_month""",
+    "strike": "strike strike_price exercise_price strike_px strike_prc strike_pr k",
     "option_type": """option_type cp_flag call_put put_call call_or_put put_or_call option_right
-        right contract_type opt_type put_call_indicator call_put_flag cp pc type side kind flag""",
+        right contract_type opt_type put_call_indicator call_put_flag put_call_ind option_typ
+        cp pc type side kind flag""",
     "exercise": "exercise exercise_style exercise_type option_style style",
     "settlement": "settlement settlement_time settlement_type am_pm expiry_tod",
-    "bid": "bid best_bid bid_price bid_px px_bid bid_eod close_bid closing_bid",
+    "bid": """bid best_bid bid_price bid_px px_bid bid_eod close_bid closing_bid best_bid_price
+        bid_px_00 cf_bid""",
     "ask": """ask best_ask best_offer offer ask_price offer_price ask_px px_ask ask_eod close_ask
-        closing_ask""",
+        closing_ask best_ask_price ask_px_00 cf_ask""",
     "price": """settlement_price daily_settlement_price daily_settlem_price settle_price settle
         settlement px_settle price option_price""",
     "mid": "mid mid_price mark mark_price midpoint premium",
-    "last": "last last_price close close_price closing_price last_sale px_last",
+    "last": "last last_price close close_price closing_price last_sale px_last ltp",
     "trade_price": "trade_price",
     "size": "trade_size size quantity qty amount",
     "volume": "volume trade_volume total_volume traded_contracts volu vol",
@@ -55,7 +59,12 @@ _NAMES = {
     "spot": """spot spot_price underlying_price underlying_last underlying_close
         active_underlying_price underlying_last_price underlying_closing_price stock_price
         unadjusted_stock_price unadjusted stock_price_close spot_px stk_px und_price index_level
-        index_price current_price regular_market_price underlying""",
+        index_price current_price regular_market_price under_price
+        underlying_value underlying""",
+    "forward": "",
+    "iv": """implied_volatility impl_volatility implied_vol impl_vol imp_vol imp_volt iv mark_iv
+        mid_iv""",
+    "asset_class": "asset_class",
     "spot_bid": "underlying_bid underlying_bid_eod",
     "spot_ask": "underlying_ask underlying_ask_eod",
     "close": """close close_price closing_price close_last px_last prc dly_prc spindx adj_close
@@ -75,7 +84,7 @@ _NAMES = {
 }
 
 SIDES = {"call": "C", "put": "P"}
-SIDED_FIELDS = ("contract", "bid", "ask", "price", "mid", "last", "volume", "open_interest")
+SIDED_FIELDS = ("contract", "bid", "ask", "price", "mid", "last", "volume", "open_interest", "iv")
 """These come twice, as `call_bid` and `put_bid`, where a row holds both a call and a put."""
 
 _PLAIN = {field: tuple(map(key, names.split())) for field, names in _NAMES.items()}
@@ -94,6 +103,12 @@ ALIASES: Mapping[str, tuple[str, ...]] = (
 """The keys of the column names of each field."""
 
 KNOWN_NAMES = frozenset(name for names in ALIASES.values() for name in names)
+
+
+def unsided(field: str) -> str:
+    """`bid` for `call_bid`."""
+    return field.removeprefix("call_").removeprefix("put_")
+
 
 _TENOR = re.compile(r"(?:bc_|dgs|dtb)?(\d+(?:[.,]\d+)?)[ _]?(mo|month|yr|year|wk|week|)s?")
 _PER_YEAR = {"mo": 12, "month": 12, "wk": 365 / 7, "week": 365 / 7, "yr": 1, "year": 1}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from volsurf_assets.ingest.batch import SCHEMAS, Batch
+from volsurf_assets.ingest.batch import SCHEMAS, UNREADABLE_SCHEMA, Batch
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.formats.columnar import frame_sheet
 from volsurf_assets.ingest.formats.containers import UNPACKING_ERRORS, sheets_in, source_of
@@ -16,16 +16,11 @@ from volsurf_assets.ingest.formats.sheet import Sheet
 from volsurf_assets.ingest.layouts.recognition import known_names, recognise
 from volsurf_assets.ingest.layouts.sheet_reading import SheetReading
 from volsurf_assets.ingest.rows.cells import Cells
-from volsurf_assets.ingest.rows.checks import (
-    RowCounter,
-    check_one_table,
-    check_strikes,
-    note_expired,
-    note_one_sided,
-)
+from volsurf_assets.ingest.rows.checks import Checks
 from volsurf_assets.ingest.rows.company import dividend_rows, dividend_yield_rows, event_rows
 from volsurf_assets.ingest.rows.options import quote_rows, trade_rows
 from volsurf_assets.ingest.rows.reference import close_rows, rate_rows, sector_rows
+from volsurf_assets.ingest.rows.repeats import RowCounter
 from volsurf_assets.ingest.rows.underlyings import security_rows
 from volsurf_assets.ingest.settings import Hints, ReadSettings
 
@@ -84,36 +79,42 @@ def _reading(path: PurePath, sheet: Sheet, hints: Hints, settings: ReadSettings)
 
 
 def _batches(reading: SheetReading, label: str, counter: RowCounter) -> Iterator[Batch]:
-    kind = reading.layout.kind
-    n_rows = n_faults = n_notes = 0
-    first_fault = None
+    kind, layout, checks = reading.layout.kind, reading.layout.name, Checks(reading, counter)
+    n_notes = 0
+
+    def new_notes() -> tuple[str, ...]:
+        nonlocal n_notes
+        new, n_notes = list(reading.notes.values())[n_notes:], len(reading.notes)
+        return tuple(f"{label}: {note}" for note in new)
+
     for chunk in reading.chunks():
         cells = Cells(chunk, reading)
-        rows = _ROWS[kind](cells) if cells.size else SCHEMAS[kind].empty_table()
-        if len(rows) and kind in ("quotes", "trades"):
-            counter.add(rows)
-            if n_rows == 0:
-                check_strikes(rows, reading)
-                note_expired(rows, reading)
-                note_one_sided(rows, reading)
-        unreadable = cells.unreadable()
-        check_one_table(unreadable, reading)
-        first_fault = first_fault or next(iter(unreadable[:1].to_pylist()), None)
-        n_rows, n_faults = n_rows + len(rows), n_faults + len(unreadable)
-        if n_rows == 0 and n_faults > _FAULTS_BEFORE_GIVING_UP:
+        rows = _rows(cells)
+        securities = security_rows(cells, rows)
+        unreadable = checks.faults(cells.unreadable())
+        rows = checks.rows(rows)
+        if checks.n_rows == 0 and checks.n_faults > _FAULTS_BEFORE_GIVING_UP:
             break
         for note in chunk.notes:
             reading.note(note)
-        new = list(reading.notes.values())[n_notes:]
-        n_notes += len(new)
-        notes = (f"{label}: {'; '.join(new)}",) if new else ()
-        yield Batch(kind, reading.layout.name, rows, unreadable, notes, security_rows(cells, rows))
-    if n_rows == 0 and first_fault:
-        raise UnreadableFile(
-            f"no row can be read as {kind}; on line {first_fault['line']}, {first_fault['reason']}"
+        yield Batch(kind, layout, rows, unreadable, new_notes(), securities)
+    reading.check_complete()
+    checks.finish()
+    if notes := new_notes():
+        yield Batch(
+            kind, layout, SCHEMAS[kind].empty_table(), UNREADABLE_SCHEMA.empty_table(), notes
         )
-    if n_rows == 0:
-        raise UnreadableFile(f"it has the header of {kind}, but no rows")
+
+
+def _rows(cells: Cells) -> pa.Table:
+    reading, kind = cells.reading, cells.reading.layout.kind
+    try:
+        rows = _ROWS[kind](cells) if cells.size else SCHEMAS[kind].empty_table()
+    except UnreadableFile as error:
+        reading.check_complete(str(error))
+        raise
+    reading.check_complete()
+    return rows
 
 
 @contextmanager

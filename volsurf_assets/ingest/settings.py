@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 DateOrder = Literal["dmy", "mdy"]
 RateUnit = Literal["percent", "decimal"]
 DecimalMark = Literal[".", ","]
+PriceUnit = Literal["currency", "underlying"]
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,12 @@ class UserLayout:
     """Whether five percent is written 5 or 0.05."""
     strike_divisor: float | None = None
     """1000 where a strike of 50 is written 50000. Stating it, even as 1, ends checks of scale."""
+    market: str | None = None
+    """us, eurex, nse, deribit or cme: the conventions of all the file's options."""
+    price_divisor: float | None = None
+    """100 where the options' prices are in cents, and their strikes are not."""
+    price_unit: PriceUnit | None = None
+    """underlying where prices are in coins: they are multiplied by the field forward, else spot."""
 
     def __post_init__(self) -> None:
         if not self.columns:
@@ -74,12 +81,17 @@ class UserLayout:
         for name in (*self.columns, *self.constants):
             if name not in ALIASES:
                 raise ValueError(f"{name!r} is not a field; the fields are {', '.join(ALIASES)}")
+        if unnamed := [name for name, column in self.columns.items() if column == "?"]:
+            raise ValueError(f"{unnamed[0]} is still ?; write the name of the file's column")
         _check_choice("kind", self.kind, Kind)
         _check_choice("date_order", self.date_order, DateOrder)
         _check_choice("decimal_mark", self.decimal_mark, DecimalMark)
         _check_choice("rate_unit", self.rate_unit, RateUnit)
-        if self.strike_divisor is not None and not 0 < self.strike_divisor < math.inf:
-            raise ValueError(f"strike_divisor must be positive, not {self.strike_divisor}")
+        _check_choice("price_unit", self.price_unit, PriceUnit)
+        check_market(self.market)
+        for name in ("strike_divisor", "price_divisor"):
+            if (divisor := getattr(self, name)) is not None and not 0 < divisor < math.inf:
+                raise ValueError(f"{name} must be positive, not {divisor}")
         if self.timezone is not None:
             try:
                 ZoneInfo(self.timezone)

@@ -1,5 +1,6 @@
 """The terms of each contract, and the time from a quote to its settlement."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import time
 
@@ -18,6 +19,9 @@ from volsurf_core.numerics.arrays import Bools, Floats, Ints
 
 CONTRACT = ("date", "symbol", "expiry", "settlement", "strike", "option_type")
 YEAR = np.timedelta64(525_600, "m")
+
+_CONTRACT_COLUMNS = {"contract", "contractsymbol", "option", "optionsymbol", "optionroot", "osi"}
+_OSI_ROOT = r"^(?:O:|\.)?([A-Z][A-Z0-9]{0,5}?) *\d{6}[CP]\d+$"
 
 
 def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.DataFrame:
@@ -99,6 +103,16 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 def currencies_of(rows: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> list[str]:
     """The currencies of rows that have a symbol, and perhaps a market."""
     return sorted({each.currency for each in _conventions(rows, symbols)[2]})
+
+
+def roots_in(quotes: pd.DataFrame) -> pd.Series:
+    """The roots in a column of OSI symbols such as SPXW260821C07500000; all null without one."""
+    for name in quotes:
+        if re.sub(r"[\W_]", "", str(name).lower()) in _CONTRACT_COLUMNS:
+            roots = quotes[name].astype("str").str.extract(_OSI_ROOT, expand=False)
+            if roots.notna().any():
+                return roots
+    return pd.Series(None, quotes.index, "str")
 
 
 def is_untraded(quotes: pd.DataFrame) -> Bools:

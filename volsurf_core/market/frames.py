@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.contracts import roots_in
+from volsurf_core.market.securities import told_apart
 from volsurf_core.market.symbols import INDEX_ROOTS, SymbolSettings, conventions, normalise_symbol
 
 if TYPE_CHECKING:
@@ -40,11 +42,11 @@ def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.Da
     """The quotes with the types of `raw_quotes`, ready for `complete_contracts`.
 
     A time of day in `date` serves as the `quote_time`. A time that names its zone is put on the
-    clock of its market.
+    clock of its market. A column of contract symbols gives the roots that are not stated.
     """
     essential = ["date", "symbol", "expiry", "option_type"]
     prices = ["price"] if "price" in getattr(raw, "columns", ()) else ["bid", "ask"]
-    _require(raw, "quotes", [*essential, "strike", *prices])
+    require(raw, "quotes", [*essential, "strike", *prices])
     quotes = raw.reset_index(drop=True)
     for name in essential:
         if quotes[name].isna().any():
@@ -60,46 +62,57 @@ def as_quotes(raw: pd.DataFrame, symbols: Mapping[str, SymbolSettings]) -> pd.Da
         root = _in_capitals(symbol)
         return root if root in INDEX_ROOTS and root != normalise_symbol(root) else None
 
-    symbol = _mapped(text("symbol"), normalise_symbol)
-    zone = _mapped(symbol, lambda name: conventions(name, symbols).timezone)
+    symbol = mapped(text("symbol"), normalise_symbol)
+    market = text("market")
+    market_of = dict(zip(symbol[market.notna()], market.dropna(), strict=True))
+    zone = mapped(
+        symbol, lambda name: conventions(name, symbols, market=market_of.get(name)).timezone
+    )
     stamp, quote_time, expiry_time = (
         _on_local_clock(_times(quotes, name), zone)
         for name in ("date", "quote_time", "expiry_time")
     )
     date = stamp.dt.normalize()
     quote_time = quote_time.fillna(stamp.where(stamp != date))
-    root = _mapped(text("root"), _in_capitals)
-    return pd.DataFrame(
+    root = mapped(text("root"), _in_capitals)
+    if root.hasnans:
+        root = root.fillna(roots_in(quotes))
+    typed = pd.DataFrame(
         {
             "date": date,
             "symbol": symbol,
-            "expiry": _days(quotes, "expiry"),
-            "root": root.fillna(_mapped(text("symbol"), weekly_root)),
+            "expiry": days(quotes, "expiry"),
+            "root": root.fillna(mapped(text("symbol"), weekly_root)),
             # A stamp on another day is that of a download after the close.
             "quote_time": quote_time.where(quote_time.dt.normalize() == date),
             "expiry_time": expiry_time.mask(symbol.isin(list(map(normalise_symbol, symbols)))),
             "source_file": text("source_file"),
-            "currency": _mapped(text("currency"), _in_capitals),
-            "asset_class": _mapped(text("asset_class"), {"index": "index", "stock": "stock"}.get),
+            "market": market,
+            "calendar": text("calendar"),
+            "on_futures": quotes["on_futures"].isin([True]) if "on_futures" in quotes else False,
+            "secid": floats(quotes, "secid"),
+            "currency": mapped(text("currency"), _in_capitals),
+            "asset_class": mapped(text("asset_class"), {"index": "index", "stock": "stock"}.get),
             **{name: _spelt(text(name), name, known) for name, known in _SPELLINGS.items()},
-            **{name: _floats(quotes, name) for name in _NUMBERS},
+            **{name: floats(quotes, name) for name in _NUMBERS},
         }
     )
+    return told_apart(typed)
 
 
 def as_curves(curves: pd.DataFrame | None) -> pd.DataFrame:
     """Zero curves as date, currency, tau and rate."""
     if curves is None:
         curves = pd.DataFrame(columns=["date", "tau", "rate"])
-    _require(curves, "curves", ["date", "tau", "rate"])
-    rate = _floats(curves, "rate")
+    require(curves, "curves", ["date", "tau", "rate"])
+    rate = floats(curves, "rate")
     if (largest := rate.abs().max()) > 0.5:
         raise ValueError(f"the curves hold a rate of {largest:g}; write 5% as 0.05")
     return pd.DataFrame(
         {
-            "date": _days(curves, "date"),
+            "date": days(curves, "date"),
             "currency": curves["currency"].fillna("USD") if "currency" in curves else "USD",
-            "tau": _floats(curves, "tau"),
+            "tau": floats(curves, "tau"),
             "rate": rate,
         }
     ).dropna()
@@ -109,24 +122,25 @@ def as_closes(closes: pd.DataFrame | None) -> pd.DataFrame:
     """Closing prices as date, symbol and close."""
     if closes is None:
         closes = pd.DataFrame(columns=["date", "symbol", "close"])
-    _require(closes, "closes", ["date", "symbol", "close"])
+    require(closes, "closes", ["date", "symbol", "close"])
     return pd.DataFrame(
         {
-            "date": _days(closes, "date"),
-            "symbol": _mapped(closes["symbol"].astype("str"), normalise_symbol),
-            "close": _floats(closes, "close"),
+            "date": days(closes, "date"),
+            "symbol": mapped(closes["symbol"].astype("str"), normalise_symbol),
+            "close": floats(closes, "close"),
         }
     )
 
 
-def _require(frame: pd.DataFrame, what: str, columns: Sequence[str]) -> None:
+def require(frame: pd.DataFrame, what: str, columns: Sequence[str]) -> None:
+    """Refuse anything but a DataFrame with these columns."""
     if not isinstance(frame, pd.DataFrame):
         raise ValueError(f"the {what} must be a pandas DataFrame, not a {type(frame).__name__}")
     if missing := [name for name in columns if name not in frame]:
         raise ValueError(f"the {what} lack {', '.join(missing)}; they need {', '.join(columns)}")
 
 
-def _floats(frame: pd.DataFrame, name: str) -> pd.Series:
+def floats(frame: pd.DataFrame, name: str) -> pd.Series:
     """What is not a number is unknown."""
     if name not in frame:
         return pd.Series(np.nan, frame.index)
@@ -149,7 +163,8 @@ def _times(frame: pd.DataFrame, name: str) -> pd.Series:
         ) from None
 
 
-def _days(frame: pd.DataFrame, name: str) -> pd.Series:
+def days(frame: pd.DataFrame, name: str) -> pd.Series:
+    """A column's dates, as they are written."""
     return _times(frame, name).dt.tz_localize(None).dt.normalize()
 
 
@@ -162,7 +177,7 @@ def _on_local_clock(times: pd.Series, zone: pd.Series) -> pd.Series:
     return local
 
 
-def _mapped(column: pd.Series, rule: Callable[[str], str | None]) -> pd.Series:
+def mapped(column: pd.Series, rule: Callable[[str], str | None]) -> pd.Series:
     """Calls the rule once for each distinct value; a null stays null."""
     codes, values = pd.factorize(column)
     results = pd.array([rule(value) for value in values], dtype="str")
@@ -180,4 +195,4 @@ def _spelt(column: pd.Series, name: str, known: Mapping[str, str]) -> pd.Series:
             raise ValueError(f"{name} must be {choices}, not {value!r}")
         return known[spelling]
 
-    return _mapped(column, standard)
+    return mapped(column, standard)

@@ -1,4 +1,4 @@
-"""Parquet files and DataFrames, whose columns already have types."""
+"""Parquet and Feather files and DataFrames, whose columns already have types."""
 
 import io
 from collections.abc import Generator, Iterator, Sequence
@@ -61,6 +61,35 @@ def parquet_sheet(stream: IO[bytes]) -> Sheet:
     return Sheet(header, sample, chunks)
 
 
+def feather_sheet(stream: IO[bytes]) -> Sheet:
+    """The rows of a Feather file, which must stay open while they are read."""
+    try:
+        file = pa.ipc.open_file(stream, options=pa.ipc.IpcReadOptions(use_threads=False))
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(error, "Feather") from None
+    check_width(len(file.schema))
+    packed = stream.seek(0, io.SEEK_END)
+
+    def chunks(wanted: Sequence[int], size: int = CHUNK_ROWS) -> Generator[Chunk, None, None]:
+        line, unpacked = 1, 0
+        for index in range(file.num_record_batches):
+            try:
+                batch = file.get_batch(index)
+                batch.validate(full=True)
+            except (pa.ArrowException, OSError) as error:
+                raise _damaged(error, "Feather") from None
+            check_ratio(unpacked := unpacked + batch.nbytes, packed)
+            _check_cells(batch.select(wanted))
+            for start in range(0, len(batch), size):
+                yield _chunk(
+                    {at: batch.column(at)[start : start + size] for at in wanted}, line + start
+                )
+            line += len(batch)
+
+    first = next(chunks(range(len(file.schema)), SAMPLE_ROWS), None)
+    return Sheet(file.schema.names, _sample(first) if first else [], chunks)
+
+
 def frame_sheet(frame: "DataFrame") -> Sheet:
     """The rows of a DataFrame, with the named levels of its index as columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -118,5 +147,5 @@ def _shown(cell: pa.Scalar) -> str | None:
         return "?"
 
 
-def _damaged(error: Exception) -> UnreadableFile:
-    return UnreadableFile(f"the Parquet file is cut short or damaged ({error}); copy it again")
+def _damaged(error: Exception, name: str = "Parquet") -> UnreadableFile:
+    return UnreadableFile(f"the {name} file is cut short or damaged ({error}); copy it again")

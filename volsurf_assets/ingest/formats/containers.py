@@ -16,13 +16,16 @@ from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
+import pyarrow as pa
+
 from volsurf_assets.ingest import limits
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.files import may_be_data
-from volsurf_assets.ingest.formats.columnar import check_ratio, parquet_sheet
+from volsurf_assets.ingest.formats.columnar import check_ratio, feather_sheet, parquet_sheet
 from volsurf_assets.ingest.formats.delimited import Opener, delimited_sheet, encoding_of
 from volsurf_assets.ingest.formats.records import json_sheet
 from volsurf_assets.ingest.formats.sheet import Sheet
+from volsurf_assets.ingest.formats.statistical import READERS, statistical_sheet
 from volsurf_assets.ingest.formats.workbook import workbook_sheets
 
 UNPACKING_ERRORS = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
@@ -31,13 +34,15 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": partial(pa.CompressedInputStream, compression="zstd"),
 }
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
     rb"%PDF": "a PDF document, not a table; download the data as CSV",
-    rb"7z\xbc|Rar!|\x28\xb5\x2f\xfd|(?s:.{257})ustar": "an archive that is not zip; unpack it",
+    rb"7z\xbc|Rar!|(?s:.{257})ustar": "an archive that is not zip; unpack it",
     rb"version https://git-lfs": "a Git LFS pointer, not the data; run git lfs pull",
-    rb"<stata_dta>|\x00{12}\xc2\xea": "a Stata or SAS data set; export it as CSV",
+    rb"\x80[\x02-\x05]": "a pickle, which can run code when it is opened; save it as Parquet",
+    rb"FEA1": "a Feather file of version 1; save it again with a current pandas or arrow",
     rb"(?i:\s*<(!doctype|html|\?xml))": "a web page or XML, not a table; download the data as CSV",
 }
 _JSON = re.compile(r"\s*(\{|\[\s*([\[\]{]|$))")
@@ -78,6 +83,12 @@ def sheets_in(source: InputFile, names: Set[str]) -> Iterator[tuple[PurePath, Sh
     elif head.startswith(b"PAR1"):
         with _seekable(source) as stream:
             yield source.path, parquet_sheet(stream)
+    elif head.startswith(b"ARROW1"):
+        with _seekable(source) as stream:
+            yield source.path, feather_sheet(stream)
+    elif reader := next((each for magic, each in READERS.items() if re.match(magic, head)), None):
+        with _seekable(source) as stream:
+            yield source.path, statistical_sheet(stream, *reader)
     else:
         yield source.path, _text_sheet(source, head, names)
 
@@ -89,7 +100,9 @@ def _text_sheet(source: InputFile, head: bytes, names: Set[str]) -> Sheet:
     encoding = encoding_of(head)
     text = head.decode(encoding, "replace")
     if len(re.findall("[\x00-\x08\x0e-\x19]", text)) > len(text) / 20:
-        raise UnreadableFile("this is not a table in a known format: CSV, JSON, Parquet or xlsx")
+        raise UnreadableFile(
+            "this is not a table in a known format: CSV, JSON, Parquet, Feather, xlsx, Stata or SAS"
+        )
     if _JSON.match(text):
         with source.open() as stream:
             return json_sheet(stream, encoding, names)

@@ -24,7 +24,8 @@ from volsurf_assets.ingest.formats.sheet import (
 Record = dict[str, Any]
 
 _SPACE = re.compile(r"\s*")
-_SIDES = {"calls": "C", "call": "C", "puts": "P", "put": "P"}
+_SIDES = {"calls": "C", "call": "C", "ce": "C", "puts": "P", "put": "P", "pe": "P"}
+_PREFIXES = {*_SIDES, "underlying", "underlyingasset"}
 _INHERITED = {
     name for field in ("symbol", "date", "time", "spot", "expiry") for name in ALIASES[field]
 }
@@ -39,6 +40,7 @@ def json_sheet(stream: IO[bytes], encoding: str, names: Set[str]) -> Sheet:
             "the JSON holds no records with known column names; for names of your own, "
             "add a [layouts.NAME] section to volsurf.toml"
         )
+    records = _without_repeated_sides(records)
     header = list({name: None for record in records for name in record})
 
     def chunks(wanted: Sequence[int]) -> Generator[Chunk, None, None]:
@@ -90,7 +92,9 @@ def _records(node: Any, outer: Record, names: Set[str], depth: int) -> Iterator[
     if isinstance(node, list):
         is_table = False
         for each in node:
-            if isinstance(each, dict) and is_table:
+            if isinstance(each, dict) and (sides := _sides(each, depth + 1)):
+                yield from (_Side(outer | side) for side in sides)
+            elif isinstance(each, dict) and is_table:
                 yield outer | _flatten(each, depth + 1)
             elif isinstance(each, dict | list):
                 found = list(_records(each, outer, names, depth + 1))
@@ -111,6 +115,34 @@ def _records(node: Any, outer: Record, names: Set[str], depth: int) -> Iterator[
                 yield from _records(each, outer | side, names, depth + 1)
 
 
+class _Side(dict[str, Any]):
+    """A record that was the call or the put of a strike's object."""
+
+
+def _sides(node: Record, depth: int) -> list[Record]:
+    """The whole records within `{"strike": 100, "CE": {"strike": 100, ...}, "PE": {...}}`."""
+    inner = {name: each for name, each in node.items() if isinstance(each, dict)}
+    shared = (
+        {name: each for name, each in node.items() if not isinstance(each, dict | list)}
+        if inner
+        else {}
+    )
+    return [
+        shared | _flatten(each, depth + 1) | {"option_type": _SIDES[key(name)]}
+        for name, each in inner.items()
+        if key(name) in _SIDES and any(key(field) in ALIASES["strike"] for field in each)
+    ]
+
+
+def _without_repeated_sides(records: list[Record]) -> list[Record]:
+    """NSE lists the nearest expiry a second time, for its web page."""
+    distinct = {
+        tuple(sorted(record.items())) if isinstance(record, _Side) else at: record
+        for at, record in enumerate(records)
+    }
+    return list(distinct.values())
+
+
 def _flatten(node: Record, depth: int) -> Record:
     """An object's plain values, then those of the objects in it, under their own names."""
     if depth > limits.JSON_DEPTH:
@@ -120,9 +152,11 @@ def _flatten(node: Record, depth: int) -> Record:
         return flat
     for name, each in node.items():
         if isinstance(each, dict):
-            prefix = f"{name}_" if key(name) in (*_SIDES, "underlying", "underlyingasset") else ""
+            prefix = f"{name}_" if key(name) in _PREFIXES else ""
             for inner, value in _flatten(each, depth + 1).items():
                 flat.setdefault(prefix.replace("_asset", "") + inner, value)
+                if inner == "last_updated":  # Polygon's trade, quote and day each have one
+                    flat[f"{name}_{inner}"] = value
     return flat
 
 

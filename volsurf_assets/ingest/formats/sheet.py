@@ -9,13 +9,15 @@ import pyarrow as pa
 
 from volsurf_assets.ingest import limits
 from volsurf_assets.ingest.errors import UnreadableFile
-from volsurf_assets.ingest.fields import key, tenor_of
+from volsurf_assets.ingest.fields import ALIASES, key, tenor_of
 from volsurf_core.numerics.arrays import Ints
 
 CHUNK_ROWS = 131_072
 TOP_ROWS = 200
 """The header, and a sample of the rows under it, are looked for within this many rows."""
 SAMPLE_ROWS = 20
+_KEYS = {name for field in ("date", "symbol", "contract", "strike") for name in ALIASES[field]}
+"""A header with none of these may be that of a small table above the real one."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Sheet:
     def __post_init__(self) -> None:
         check_width(len(self.header))
 
+    def texts(self, at: int) -> list[str]:
+        """The cells of a column's first rows that are not blank."""
+        cells = (row[at] for row in self.sample if at < len(row) and row[at] is not None)
+        return [text for cell in cells if (text := str(cell).strip())]
+
 
 def check_width(columns: int) -> None:
     if columns > limits.COLUMNS:
@@ -66,12 +73,13 @@ def count_known(row: Iterable[Any], names: Set[str]) -> int:
 
 def find_header(rows: Iterable[Sequence[Any]], names: Set[str]) -> tuple[int, int]:
     """The position of the first row with the most known names, and their number."""
-    position, most = 0, 0
+    position, most, is_keyed = 0, 0, False
     for index, row in enumerate(rows):
-        if most >= 3 and index > position + 8:
+        if most >= 3 and index > position + (8 if is_keyed else 24):
             break
         if (known := count_known(row[: limits.COLUMNS], names)) > most:
             position, most = index, known
+            is_keyed = count_known(row[: limits.COLUMNS], _KEYS) > 0
     return position, most
 
 

@@ -1,10 +1,11 @@
 """What a layout declares."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from volsurf_assets.ingest.fields import Kind
-from volsurf_assets.ingest.settings import DateOrder, DecimalMark, RateUnit
+from volsurf_assets.ingest.settings import DateOrder, DecimalMark, PriceUnit, RateUnit
+from volsurf_assets.ingest.values.names import title_facts
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,25 @@ class Layout:
     columns: Mapping[str, str | None] = field(default_factory=dict)
     """The column of a field, or None where a column of its usual name means something else."""
     constants: Mapping[str, str | float] = field(default_factory=dict)
+    mapped: frozenset[str] = frozenset()
+    """The fields that the user has stated."""
+    market: str | None = None
+    title_start: str = ""
+    """How the file's first line starts, where the signature does not suffice."""
+    read_title: Callable[[Sequence[Sequence[str]]], dict[str, str]] = title_facts
+    """Gives the fields that the lines above the header state."""
+    name_pattern: str | None = None
+    """Of the vendor's file names, with the groups `symbol` and `expiry`."""
+    block_heading: str | None = None
+    """The pattern of the line that starts each block of rows, above a repeat of the header."""
     is_cboe_table: bool = False
-    """A title gives the spot and the time, and only their order tells repeated columns apart."""
+    """Only their order tells repeated columns apart, and the symbols may be of the old form."""
     timezone: str | None = None
     """The zone of times that name none, if it is not the market's."""
     has_live_times: bool = False
-    """Times are those of the market, overnight sessions included, and not of a download."""
+    """Dates and times are the market's own, special sessions included, and not a download's."""
+    has_update_times: bool = False
+    """Each time is that of a quote's last change, so the latest is that of the whole chain."""
     zero_is_missing: bool = False
     has_signed_closes: bool = False
     """A minus marks a close that is the middle of the bid and ask."""
@@ -54,6 +68,8 @@ class Layout:
     """Contract symbols end in the strike times 1000, without leading zeros."""
     trusts_strikes: bool = False
     """The user has stated the scale of the strikes."""
+    price_divisor: float | None = None
+    price_unit: PriceUnit | None = None
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
     rate_unit: RateUnit | None = None

@@ -1,5 +1,7 @@
 """The reading of one sheet: what is decided once, for all its rows."""
 
+import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,15 +15,22 @@ import pyarrow.compute as pc
 
 from volsurf_assets.ingest.columns import as_text, plain
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
-from volsurf_assets.ingest.fields import tenor_of
+from volsurf_assets.ingest.fields import tenor_of, unsided
 from volsurf_assets.ingest.formats.sheet import Chunk, Sheet
+from volsurf_assets.ingest.layouts.advice import (
+    lookalikes,
+    mapping_section,
+    missing_columns,
+    quoted,
+)
 from volsurf_assets.ingest.layouts.layout import Layout
+from volsurf_assets.ingest.layouts.market import market_of
 from volsurf_assets.ingest.layouts.recognition import Match
 from volsurf_assets.ingest.settings import DateOrder, DecimalMark, Hints, RateUnit, ReadSettings
-from volsurf_assets.ingest.values.cboe import cboe_title_facts
-from volsurf_assets.ingest.values.contracts import series_of
+from volsurf_assets.ingest.summary import WARNING
+from volsurf_assets.ingest.values.contracts import Dialect, dialect_of, series_of
 from volsurf_assets.ingest.values.dates import readings
-from volsurf_assets.ingest.values.names import title_facts
+from volsurf_assets.ingest.values.names import dates_in, symbol_in
 from volsurf_assets.ingest.values.numbers import count_marks
 
 _DATES = ("date", "time", "trade_time", "expiry", "ex_date", "event_date")
@@ -52,11 +61,17 @@ class SheetReading:
     settings: ReadSettings
     notes: dict[str, str] = field(default_factory=dict)
     """In order, and one for each topic."""
+    lacking: dict[str, str] = field(default_factory=dict)
+    """By field, why no source gives it. Reading goes on, so that one refusal can list them all."""
+    assumed: set[str] = field(default_factory=set)
+    """The facts that were taken for all rows from outside the table."""
+    is_in_coins: bool | None = None
     strike_divisor: float | None = None
     rate_unit: RateUnit | None = None
     given_spot: set[str] = field(default_factory=set)
     """The symbols that took their spot from the hints."""
     latest_trades: dict[int, tuple[np.datetime64, int]] | None = None
+    _has_candidates: bool = False
 
     @property
     def layout(self) -> Layout:
@@ -64,6 +79,77 @@ class SheetReading:
 
     def note(self, message: str, topic: str | None = None) -> None:
         self.notes.setdefault(topic or message, message)
+
+    def warn(self, message: str, topic: str | None = None) -> None:
+        self.note(WARNING + message, topic)
+
+    def check_complete(self, other_fault: str | None = None) -> None:
+        """Refuse the sheet for all that it lacks, and for a fault that was met on the way."""
+        kind = self.layout.kind
+        columns = missing_columns(kind, {*self.match.positions, *self.constants})
+        problems = list(self.lacking.values())
+        if columns:
+            header = excerpt(", ".join(self.sheet.header), 300)
+            problems.insert(
+                0,
+                f"it looks like {kind}, but has no column for {', nor for '.join(columns)} among "
+                f"{header}, or it is empty",
+            )
+        if not problems:
+            return
+        message = ".\nAlso, ".join([*problems, *filter(None, [other_fault])])
+        if len(problems) == 1 and not columns and not self._has_candidates:
+            raise UnreadableFile(message)
+        section = mapping_section(kind, list(dict.fromkeys([*columns, *self.lacking])))
+        raise UnreadableFile(f"{message}.\nFor what the file has under other names, {section}")
+
+    def lack(self, name: str, problem: str, cure: str) -> None:
+        """Record that no source gives the symbol or the date, unless an unused column does."""
+        if others := lookalikes(self.sheet, name, self.match.positions.values()):
+            cure, self._has_candidates = f"unless {quoted(others)} holds it, {cure}", True
+        self.lacking[name] = f"{problem}; {cure}"
+
+    def texts(self, name: str) -> list[str]:
+        """A field's first values."""
+        at = self.match.positions.get(name)
+        return [] if at is None else self.sheet.texts(at)
+
+    @cached_property
+    def market(self) -> str | None:
+        """None where nothing shows it."""
+        market, note = market_of(self.layout, self.hints.market, self.texts)
+        if note:
+            self.note(note)
+        return market
+
+    @cached_property
+    def dialect(self) -> Dialect | None:
+        return dialect_of(self.texts("contract") or self.texts("call_contract"))
+
+    @cached_property
+    def has_typed_strikes(self) -> bool:
+        """Whether they are written like 19.50C."""
+        return any(re.fullmatch(r"[\d.,]+ ?[CPcp]", text) for text in self.texts("strike"))
+
+    @cached_property
+    def named_symbol(self) -> str | None:
+        """The symbol in the file's name."""
+        return self._in_vendors_name.get("symbol") or symbol_in(self.path)
+
+    @cached_property
+    def named_dates(self) -> set[dt.date]:
+        """The dates in the file's name, but for those that it calls expiries."""
+        dates = dates_in(self.path, self.layout.date_order or self.hints.date_order).others
+        return dates - set(readings(self._in_vendors_name.get("expiry", "")).values())
+
+    @cached_property
+    def _in_vendors_name(self) -> dict[str, str]:
+        found = re.search(self.layout.name_pattern or "$^", self.path.name)
+        return found.groupdict() if found else {}
+
+    def _named_expiry(self) -> str | None:
+        expiries = dates_in(self.path, self.layout.date_order or self.hints.date_order).expiries
+        return str(expiries.pop()) if len(expiries) == 1 else self._in_vendors_name.get("expiry")
 
     def has(self, name: str) -> bool:
         return name in self.match.positions or name in self.constants
@@ -109,9 +195,8 @@ class SheetReading:
 
     @cached_property
     def constants(self) -> dict[str, str | float]:
-        """The fields that have no column, but one value from the layout or the title."""
-        read_title = cboe_title_facts if self.layout.is_cboe_table else title_facts
-        facts = read_title(self.sheet.title)
+        """The fields that have no column, but one value from the layout, the title or the name."""
+        facts = self.layout.read_title(self.sheet.title)
         if self.match.positions.keys() & {"time", "trade_time"}:
             facts.pop("date", None)
         if self.match.positions.keys() & {"contract", "call_contract"}:
@@ -127,7 +212,14 @@ class SheetReading:
         facts = {name: text for name, text in facts.items() if name not in self.match.positions}
         for name, text in facts.items():
             self.note(f"the {name} is {excerpt(text)}, from the lines above the header")
-        return {**facts, **self.layout.constants}
+        stated: dict[str, str | float] = {**facts, **self.layout.constants}
+        is_missing = "expiry" in missing_columns(self.layout.kind, {*self.match.positions, *stated})
+        if is_missing and (expiry := self._named_expiry()):
+            self.note(f"the expiry is {expiry}, from the file's name")
+            stated["expiry"] = expiry
+        self.assumed |= {"symbol", "date", "expiry"} & stated.keys()
+        self.assumed |= {"type"} if "option_type" in stated else set()
+        return stated
 
     @cached_property
     def decimal_mark(self) -> DecimalMark:
@@ -137,7 +229,7 @@ class SheetReading:
         positions = [
             at
             for name, at in self.match.positions.items()
-            if name.removeprefix("call_").removeprefix("put_") in _NUMBERS or tenor_of(name)
+            if unsided(name) in _NUMBERS or tenor_of(name)
         ]
         counts: Counter[str] = Counter()
         for chunk in self.chunks():

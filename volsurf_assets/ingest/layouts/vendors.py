@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from volsurf_assets.ingest.layouts.layout import Exclusion, Layout, Selection
+from volsurf_assets.ingest.values.cboe import cboe_title_facts
+from volsurf_assets.ingest.values.thinkorswim import thinkorswim_title_facts
 
 _OPTIONMETRICS = Layout(
     "optionmetrics",
@@ -27,7 +29,17 @@ _WRDS_LABELS = {
 _ORATS_SPOT = {"spot": "spotPrice", "spot_bid": "stockPrice", "spot_ask": "stockPrice"}
 _ORATS_FILE_SPOT = {"spot": "spot_px", "spot_bid": "stkPx", "spot_ask": "stkPx"}
 
-LAYOUTS = (
+# Its time is that of each contract's last trade.
+_BARCHART = Layout(
+    "barchart",
+    "quotes",
+    ("Strike", "Open Int", "Type", "Time"),
+    {"time": None},
+    zero_is_missing=True,
+    date_order="mdy",
+)
+
+_US = (
     _OPTIONMETRICS,
     replace(
         _OPTIONMETRICS,
@@ -117,6 +129,7 @@ LAYOUTS = (
                 "put_volume": f"{volume}.1",
                 "put_open_interest": f"{interest}.1",
             },
+            read_title=cboe_title_facts,
             is_cboe_table=True,
         )
         for volume, interest in (("Volume", "Open Interest"), ("Vol", "Open Int"))
@@ -150,6 +163,102 @@ LAYOUTS = (
         ("contractSymbol", "lastTradeDate", "strike"),
         {"last_trade": "lastTradeDate"},
     ),
+    Layout(
+        "schwab",
+        "quotes",
+        ("putCall", "quoteTimeInLong"),
+        {"date": None, "time": "quoteTimeInLong", "iv": "volatility", "settlement": None},
+        has_update_times=True,
+    ),
+    Layout(
+        "thinkorswim",
+        "quotes",
+        ("Exp", "Strike"),
+        title_start="Stock quote and option quote",
+        read_title=thinkorswim_title_facts,
+        block_heading=r"\d+ [A-Z]{3} \d\d\s+\(-?\d+\)",
+        date_order="mdy",
+    ),
+    _BARCHART,
+    Layout(
+        "polygon",
+        "quotes",
+        ("contract_type", "strike_price", "last_quote_last_updated"),
+        {"time": "last_quote_last_updated", "price": None},
+        has_update_times=True,
+    ),
+    Layout("thetadata", "quotes", ("created", "right", "bid_condition"), {"time": "created"}),
+    Layout("thetadata", "quotes", ("ms_of_day", "right", "bid_condition"), strike_divisor=1000),
+    Layout("databento", "quotes", ("ts_recv", "bid_px_00", "ask_px_00"), {"price": None}),
+)
+
+# NSE settles a strike that did not trade in the last half hour at a model's price. Its close is
+# at least a trade's, unless there was none all day.
+_NSE = (
+    Layout(
+        "nse_bhavcopy",
+        "quotes",
+        ("INSTRUMENT", "EXPIRY_DT", "STRIKE_PR", "OPTION_TYP"),
+        {
+            "date": "TIMESTAMP",
+            "option_type": "OPTION_TYP",
+            "exercise": "OPTION_TYP",
+            "asset_class": "INSTRUMENT",
+            "price": "CLOSE",
+            "volume": "CONTRACTS",
+        },
+        has_live_times=True,
+    ),
+    Layout(
+        "nse_bhavcopy",
+        "quotes",
+        ("TradDt", "TckrSymb", "XpryDt", "StrkPric", "OptnTp"),
+        {
+            "date": "TradDt",
+            "symbol": "TckrSymb",
+            "expiry": "XpryDt",
+            "strike": "StrkPric",
+            "option_type": "OptnTp",
+            "asset_class": "FinInstrmTp",
+            "price": "ClsPric",
+            "spot": "UndrlygPric",
+            "volume": "TtlTradgVol",
+            "open_interest": "OpnIntrst",
+        },
+        has_live_times=True,
+    ),
+    Layout(
+        "nse_json",
+        "quotes",
+        ("identifier", "underlyingValue", "totalTradedVolume"),
+        {"volume": "totalTradedVolume", "asset_class": "identifier"},
+        zero_is_missing=True,
+    ),
+    Layout(
+        "nse_table",
+        "quotes",
+        ("CHNG IN OI", "LTP", "STRIKE"),
+        name_pattern=r"option-chain-ED-(?P<symbol>.+)-(?P<expiry>\d\d-[A-Za-z]{3}-\d{4})",
+    ),
+)
+
+LAYOUTS = (
+    replace(_BARCHART, signature=(*_BARCHART.signature, "Premium"), market="cme"),
+    *(replace(layout, market="us") for layout in _US),
+    *(replace(layout, market="nse") for layout in _NSE),
+    # Its settlement price is the day before's.
+    *(
+        Layout(
+            "deribit",
+            "quotes",
+            ("instrument_name", "underlying_price", index),
+            {"spot": index, "forward": "underlying_price", "price": None},
+            market="deribit",
+            zero_is_missing=True,
+        )
+        for index in ("index_price", "estimated_delivery_price")
+    ),
+    Layout("eikon", "quotes", ("EXPIR_DATE", "PUTCALLIND", "STRIKE_PRC"), {"mid": "CF_CLOSE"}),
 )
 
 NOT_INPUTS = {

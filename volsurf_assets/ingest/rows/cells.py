@@ -77,16 +77,14 @@ class Cells:
             is_null(values) if isinstance(values, pa.Array) else np.isnan(values), f"no {what}"
         )
 
-    def numbers(self, field: str, percent: bool = False) -> Floats:
+    def numbers(self, field: str, unit: str = "") -> Floats:
         if not self.reading.has(field):
             return np.full(self.size, np.nan)
         column = self.raw(field)
-        if percent and pa.types.is_string(column.type):
-            column = pc.utf8_rtrim(column, "% ")
         mark = "." if field in self.reading.constants else self.reading.decimal_mark
-        numbers, bad = parse_numbers(column, mark)
+        numbers, bad = parse_numbers(column, mark, unit)
         if bad.any() and field in self.reading.constants:
-            numbers, bad = parse_numbers(column, self.reading.decimal_mark)
+            numbers, bad = parse_numbers(column, self.reading.decimal_mark, unit)
         self.reject(bad, "is not a number", field)
         return numbers
 
@@ -150,11 +148,7 @@ class Cells:
         good = ~self.rejected()
         tables = [
             pa.table(
-                [
-                    _column(columns.get(each.name, pa.nulls(self.size, each.type)), each.type)
-                    for each in schema
-                ],
-                schema=schema,
+                [_column(columns.get(f.name), f.type, self.size) for f in schema], schema=schema
             )
             for columns in variants
         ]
@@ -216,5 +210,7 @@ def _typed(column: pa.Array, field: str) -> Moments:
     return Moments(wall, wall - utc)
 
 
-def _column(values: np.ndarray | pa.Array, kind: pa.DataType) -> pa.Array:
+def _column(values: np.ndarray | pa.Array | None, kind: pa.DataType, size: int) -> pa.Array:
+    if values is None:
+        return pa.nulls(size, kind)
     return values if isinstance(values, pa.Array) else pa.array(values, kind, from_pandas=True)

@@ -1,161 +1,199 @@
 """Checks of a table as a whole, which no single row can fail."""
 
-import zlib
+import re
 
 import numpy as np
 import pyarrow as pa
 
-from volsurf_assets.ingest import limits
-from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile, excerpt
 from volsurf_assets.ingest.fields import key
+from volsurf_assets.ingest.layouts.advice import lookalikes, quoted
 from volsurf_assets.ingest.layouts.sheet_reading import SheetReading
-from volsurf_core.numerics.arrays import Floats
+from volsurf_assets.ingest.rows.prices import check_prices
+from volsurf_assets.ingest.rows.repeats import Duplicates, Holidays, RowCounter
+from volsurf_core.market.markets import MARKETS
+from volsurf_core.market.splits import split_ratios
+from volsurf_core.market.symbols import INDICES, settings_of
 
-_FAR = 8.0
-"""A chain has a strike within this factor of its spot, even after a crash."""
-_PARITY_ROWS = 5000
 _FAULTS_SEARCHED = 1000
-_BUCKET_BITS = 20
+_MANY_FAULTS = 0.2
+"""A share of rows that cannot be read, or whose bids are over their asks, that no vendor has."""
+_SPLITS_NAMED = 3
+_ALSO_FROM = {
+    "symbol": ("contract", "call_contract", "root", "security_id"),
+    "date": ("time", "trade_time"),
+    "bid": ("call_bid",),
+    "ask": ("call_ask",),
+    "spot": ("spot_bid",),
+}
+"""The fields whose unused columns are named, and the others that can stand in for each."""
 
 
-class RowCounter:
-    """Enforces the limits on the rows of one symbol and date.
+class Checks:
+    """Sees a sheet's rows chunk by chunk. It raises `UnreadableFile`, or adds to the notes."""
 
-    A file may hold tens of millions of such pairs, so they are hashed into a fixed number of
-    counters. A collision adds one chain to another, which is far from the limits.
+    def __init__(self, reading: SheetReading, counter: RowCounter) -> None:
+        self._reading, self._counter = reading, counter
+        self._duplicates, self._holidays = Duplicates(reading), Holidays(reading)
+        self._closes: list[pa.Table] = []
+        self.n_rows = self.n_faults = 0
+        self._first_fault = ""
+
+    def rows(self, rows: pa.Table) -> pa.Table:
+        """The rows to keep."""
+        reading, kind = self._reading, self._reading.layout.kind
+        if len(rows) and kind in ("quotes", "trades"):
+            self._counter.add(rows)
+            if self.n_rows == 0:
+                _name_unused_columns(reading)
+                _note_assumed_market(rows, reading)
+                _warn_of_lost_rows(rows, reading)
+                check_prices(rows, reading)
+        self.n_rows += len(rows)
+        if len(rows) and kind == "quotes":
+            rows = self._holidays.without_repeats(rows)
+            self._duplicates.add(rows)
+        if kind == "closes":
+            self._closes.append(rows)
+        return rows
+
+    def faults(self, unreadable: pa.Table) -> pa.Table:
+        """The unreadable rows to report."""
+        unreadable = _without_headings(unreadable, self._reading)
+        self.n_faults += len(unreadable)
+        for row in unreadable[: not self._first_fault].to_pylist():
+            self._first_fault = f"on line {row['line']}, {row['reason']}"
+        return unreadable
+
+    def finish(self) -> None:
+        reading, kind = self._reading, self._reading.layout.kind
+        if self.n_rows == 0 and self.n_faults:
+            raise UnreadableFile(f"no row can be read as {kind}; {self._first_fault}")
+        if self.n_rows == 0:
+            raise UnreadableFile(f"it has the header of {kind}, but no rows of them")
+        if self.n_faults > max(1, _MANY_FAULTS * (self.n_rows + self.n_faults)):
+            reading.warn(
+                f"{self.n_faults:,} of {self.n_rows + self.n_faults:,} rows cannot be read; "
+                f"{self._first_fault}"
+            )
+        self._duplicates.check()
+        if self._closes:
+            _check_closes(pa.concat_tables(self._closes), reading)
+
+
+def _without_headings(unreadable: pa.Table, reading: SheetReading) -> pa.Table:
+    """Refuses a second header, unless it merely repeats the first, as in files joined end to end.
+
+    Where the layout comes in blocks, their headings and headers are no faults.
     """
-
-    def __init__(self) -> None:
-        self._by_day = np.zeros(1 << _BUCKET_BITS, dtype=np.int32)
-        self._by_time = np.zeros(1 << _BUCKET_BITS, dtype=np.int32)
-
-    def add(self, rows: pa.Table) -> None:
-        names, codes = distinct(rows["symbol"].combine_chunks())
-        symbols = np.array([zlib.crc32(name.encode()) for name in names], dtype=np.uint64)[codes]
-        days = _mix(_mix(symbols, np.uint64(0)), rows["date"].to_numpy().view(np.uint64))
-        self._count(self._by_day, days, limits.ROWS_PER_DAY, rows, "rows")
-        if "quote_time" in rows.column_names:
-            times = _mix(days, rows["quote_time"].to_numpy().view(np.uint64))
-            self._count(
-                self._by_time, times, limits.QUOTES_PER_SNAPSHOT, rows, "quotes at one time"
-            )
-
-    @staticmethod
-    def _count(counts: np.ndarray, keys: np.ndarray, limit: int, rows: pa.Table, what: str) -> None:
-        buckets = (keys >> np.uint64(64 - _BUCKET_BITS)).astype(np.intp)
-        np.add.at(counts, buckets, np.int32(1))
-        if (over := np.flatnonzero(counts[buckets] > limit)).size:
-            symbol, day = rows["symbol"][over[0]].as_py(), rows["date"][over[0]].as_py()
-            raise UnreadableFile(
-                f"more than {limit:,} {what} for {excerpt(symbol)} on {day}, which is the limit; "
-                "check the columns of symbols and dates, or export one snapshot a day"
-            )
-
-
-def _mix(keys: np.ndarray, values: np.ndarray | np.uint64) -> np.ndarray:
-    """Fibonacci hashing (Knuth, The Art of Computer Programming, 6.4)."""
-    return ((keys >> np.uint64(32)) ^ keys ^ values) * np.uint64(0x9E3779B97F4A7C15)
-
-
-def check_one_table(unreadable: pa.Table, reading: SheetReading) -> None:
-    """Refuse a second header, unless it merely repeats the first, as in files joined end to end."""
     header = [name for name in map(key, reading.sheet.header) if name]
-    has_title_facts = reading.constants.keys() != reading.layout.constants.keys()
-    for row in unreadable[:_FAULTS_SEARCHED].to_pylist():
-        names = [
-            name for name in map(key, row["text"].split(reading.sheet.delimiter or ",")) if name
-        ]
+    blocks = reading.layout.block_heading
+    may_repeat = blocks or reading.constants.keys() == reading.layout.constants.keys()
+    kept = np.ones(len(unreadable), np.bool_)
+    for at, row in enumerate(unreadable[:_FAULTS_SEARCHED].to_pylist()):
+        cells = row["text"].split(reading.sheet.delimiter or ",")
+        names = [name for name in map(key, cells) if name]
+        is_header = len(set(names) & set(header)) >= 3
         # The text of a long row is cut, perhaps within its last name.
-        is_repeat = names[:-1] == header[: len(names) - 1] and not has_title_facts
-        if len(set(names) & set(header)) >= 3 and not is_repeat:
+        if is_header and not (may_repeat and names[:-1] == header[: len(names) - 1]):
             raise UnreadableFile(
                 f"a second table starts on line {row['line']}, with a title or columns of its own; "
                 "save each table as a file"
             )
+        kept[at] = not (blocks and (is_header or re.match(blocks, row["text"].lstrip('"'))))
+    return unreadable.filter(kept)
 
 
-def note_expired(rows: pa.Table, reading: SheetReading) -> None:
-    """Point out dates that cannot both be right."""
+def _name_unused_columns(reading: SheetReading) -> None:
+    """A vendor's layout knows its other columns, so there only a field that is absent counts."""
+    for field, others in _ALSO_FROM.items():
+        names = lookalikes(reading.sheet, field, reading.match.positions.values())
+        used = next(filter(reading.has, (field, *others)), None)
+        is_declined = any(reading.layout.columns.get(each, "") is None for each in (field, *others))
+        if not names or is_declined:
+            continue
+        if used is None:
+            reading.warn(
+                f"{quoted(names)} may hold the {field}, but is not used; if it does, map it in a "
+                "[layouts.NAME] section of volsurf.toml"
+            )
+        elif reading.layout.name == "plain" and field != "symbol":
+            reading.note(f"the {field} is from {reading.column_name(used)}, not {quoted(names)}")
+
+
+def _note_assumed_market(rows: pa.Table, reading: SheetReading) -> None:
+    if reading.market is not None:
+        return
+    for symbol in rows["symbol"].unique().to_pylist():
+        given = settings_of(symbol, reading.settings.symbols)
+        if symbol in INDICES or given.market or given.currency or given.timezone or given.calendar:
+            continue
+        foreign = "currency" in rows.column_names and rows["currency"].null_count < len(rows)
+        is_european = "european" in (given.exercise, rows["exercise"][0].as_py())
+        terms = "an index, being European" if is_european else "a stock with American options"
+        (reading.warn if foreign else reading.note)(
+            f"nothing shows the market, so {excerpt(symbol)} is taken for {terms}, with New York's "
+            f"hours{'' if foreign else ' and in USD'}; if that is wrong, pass --market "
+            f"({', '.join(MARKETS)}) or set [symbols.NAME]"
+        )
+        return
+
+
+def _warn_of_lost_rows(rows: pa.Table, reading: SheetReading) -> None:
+    """Point out what will make the cleaning reject most of the rows."""
     dates, expiries = rows["date"].to_numpy(), rows["expiry"].to_numpy()
     if 2 * len(expired := np.flatnonzero(expiries < dates)) > len(rows):
-        reading.note(
+        reading.warn(
             f"most options expire before they are quoted, such as {expiries[expired[0]]} before "
             f"{dates[expired[0]]}; check the dates"
         )
-
-
-def note_one_sided(rows: pa.Table, reading: SheetReading) -> None:
-    """Point out quotes that give no forward by themselves."""
-    has_spot = rows["spot"].null_count < len(rows)
-    if reading.is_one_chunk and not has_spot and len(rows["option_type"].unique()) == 1:
-        reading.note(
-            "there is one type of option and no spot, so no forward follows from this file alone; "
-            "pass --spot, or ingest closes or the other type too"
-        )
-
-
-def check_strikes(rows: pa.Table, reading: SheetReading) -> None:
-    """Refuse strikes in another unit than the spot or, without a spot, than the prices."""
-    if reading.layout.trusts_strikes:
+    if reading.layout.kind != "quotes":
         return
-    problem = _against_spot(rows, reading)
-    if problem is None and rows["spot"].null_count == len(rows) and "price" in rows.column_names:
-        problem = _against_parity(rows[:_PARITY_ROWS])
-    if problem is not None:
-        divisor = reading.strike_divisor or 1
-        divided = f" after division by {divisor:g}" if divisor != 1 else ""
-        raise UnreadableFile(
-            f"{problem}{divided}; if the strikes are in another unit, such as times 1000, "
-            "set strike_divisor in a [layouts.NAME] section of volsurf.toml"
+    bid, ask, price = (rows[name].to_numpy() for name in ("bid", "ask", "price"))
+    is_single = np.isnan(bid) & np.isnan(ask)
+    if (n_crossed := np.count_nonzero((bid > ask) & (ask > 0))) > _MANY_FAULTS * len(rows):
+        reading.warn(f"{n_crossed:,} of {len(rows):,} bids are over their asks; check both columns")
+    is_priced = np.where(is_single, price > 0, (bid > 0) & (ask > 0))
+    if 2 * is_priced.sum() < len(rows):
+        reading.warn(
+            f"only {is_priced.sum():,} of {len(rows):,} quotes have a bid and an ask, or a price; "
+            "check those columns, and that the market was open"
         )
+    if reading.is_one_chunk and len(types := rows["option_type"].unique()) == 1:
+        has, lacks = ("calls", "puts") if types[0].as_py() == "C" else ("puts", "calls")
+        if rows["spot"].null_count < len(rows):
+            outcome = "the forward is assumed from the spot, the rate and any dividends given"
+        else:
+            outcome = "no forward follows; pass --spot, or ingest closes"
+        reading.warn(f"there are only {has}, so unless another file has the {lacks}, {outcome}")
 
 
-def _against_spot(rows: pa.Table, reading: SheetReading) -> str | None:
-    strike, spot = rows["strike"].to_numpy(), rows["spot"].to_numpy()
-    known = np.flatnonzero((strike > 0) & (spot > 0))
-    names, codes = distinct(rows["symbol"].combine_chunks())
-    is_near = np.abs(np.log(strike[known]) - np.log(spot[known])) < np.log(_FAR)
-    counts = np.bincount(codes[known], minlength=len(names))
-    is_off = np.bincount(codes[known], is_near, len(names)) < counts / 10
-    off = known[is_off[codes[known]]]
-    if len(off) == 0:
-        return None
-    at = off[len(off) // 2]
-    problem = (
-        f"strikes of {excerpt(names[codes[at]])} such as {strike[at]:.10g} cannot belong to "
-        f"its spot of {spot[at]:.10g}"
-    )
-    if 2 * len(off) > len(known):
-        return problem
-    reading.note(f"{problem}; check that symbol's rows", topic="strikes")
-    return None
-
-
-def _against_parity(rows: pa.Table) -> str | None:
-    """Put minus call rises with the strike at the rate of the discount factor, about 1."""
-    middle = rows["bid"].to_numpy() / 2 + rows["ask"].to_numpy() / 2
-    price = np.where(np.isnan(middle), rows["price"].to_numpy(), middle)
-    types, type_codes = distinct(rows["option_type"].combine_chunks())
-    is_put = np.array([each == "P" for each in types])[type_codes]
-    smile = [distinct(rows[name].combine_chunks())[1] for name in ("symbol", "date", "expiry")]
-    strike = rows["strike"].to_numpy()
-    order = np.lexsort((is_put, strike, *smile))
-    order = order[(price[order] > 0) & (strike[order] > 0)]
-    calls, puts = order[:-1], order[1:]
-    is_pair = (is_put[puts] > is_put[calls]) & _same([strike, *smile], calls, puts)
-    calls, puts = calls[is_pair], puts[is_pair]
-    gaps: Floats = np.diff(strike[calls])
-    is_step = _same(smile, calls[:-1], calls[1:]) & (gaps > 0)
-    if is_step.sum() < 4:
-        return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        slope = np.median(np.diff(price[puts] - price[calls])[is_step] / gaps[is_step])
-        if not (0 < slope < 0.02 or slope > 50):
-            return None
-        ratio = float(f"{1 / slope:.2g}")
-    return f"by put-call parity, the strikes are {ratio:g} times what the prices imply"
-
-
-def _same(keys: list[np.ndarray], these: np.ndarray, those: np.ndarray) -> np.ndarray:
-    return np.all([each[these] == each[those] for each in keys], axis=0)
+def _check_closes(rows: pa.Table, reading: SheetReading) -> None:
+    closes = rows.to_pandas(date_as_object=False).drop_duplicates()
+    rivals = closes[closes.duplicated(["symbol", "secid", "date"])]
+    if len(rivals):
+        first = rivals.iloc[0]
+        problem = (
+            f"{len(rivals):,} of {len(closes):,} closes are a second price for a symbol and date, "
+            f"as for {excerpt(first['symbol'])} on {first['date']:%Y-%m-%d}"
+        )
+        if len(rivals) > _MANY_FAULTS * len(closes):
+            raise UnreadableFile(
+                f"{problem}; export one close a day or, if the rows are options or of several "
+                "symbols, map their columns in a [layouts.NAME] section of volsurf.toml"
+            )
+        reading.warn(f"{problem}; the last counts")
+    closes = closes.drop_duplicates(["symbol", "date"], keep=False)
+    splits = closes.assign(ratio=split_ratios(closes)).query("ratio != 1")
+    if len(splits):
+        named = [
+            f"{max(ratio, 1):g}:{max(1 / ratio, 1):g} for {excerpt(symbol)} on {date:%Y-%m-%d}"
+            for date, symbol, ratio in splits[["date", "symbol", "ratio"]][
+                :_SPLITS_NAMED
+            ].to_numpy()
+        ]
+        more = f", and {len(splits) - len(named):,} more" if len(splits) > len(named) else ""
+        reading.note(
+            f"the closes jump as in a split, {', '.join(named)}{more}; such a day's return is kept "
+            "out of the variance forecast"
+        )

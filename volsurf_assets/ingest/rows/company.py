@@ -39,7 +39,7 @@ def event_rows(cells: Cells) -> pa.Table:
     """The timing comes from its own column, else from the time of day in the date."""
     symbols = _names(cells)["symbol"]
     moments = cells.moments("event_date" if cells.reading.has("event_date") else "date")
-    markets = Markets(symbols, cells.reading.settings.symbols)
+    markets = Markets(symbols, cells.reading)
     days = markets.days(moments)
     cells.require(days, "date")
     texts, codes = distinct(cells.raw("timing"))

@@ -4,25 +4,22 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from volsurf_assets.ingest.columns import as_text, distinct, is_null, spread
+from volsurf_assets.ingest.columns import is_null
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.fields import SIDES
+from volsurf_assets.ingest.layouts.market import currency_of
 from volsurf_assets.ingest.rows.cells import Cells
-from volsurf_assets.ingest.rows.sessions import Markets
+from volsurf_assets.ingest.rows.terms import option_types, shared_terms
 from volsurf_assets.ingest.rows.timing import quote_times, trade_times
-from volsurf_assets.ingest.rows.underlyings import symbols_and_roots
-from volsurf_assets.ingest.values.cboe import as_osi, is_of_one_exchange
-from volsurf_assets.ingest.values.contracts import (
-    exercise_of,
-    option_type_of,
-    series_of,
-    settlement_of,
-)
-from volsurf_assets.ingest.values.names import option_type_in
-from volsurf_core.market.symbols import is_adjusted
-from volsurf_core.numerics.arrays import Floats
+from volsurf_assets.ingest.values.contract_column import Contracts, DialectSymbols
+from volsurf_assets.ingest.values.contracts import asset_class_of, option_type_of
+from volsurf_assets.ingest.values.numbers import parse_numbers
+from volsurf_core.numerics.arrays import Bools, Floats
+
+_PRICES = ("bid", "ask", "price")
+_MOST_COINS = 2.0
+"""Nine options in ten are worth less than this many of their underlying, and more dollars."""
 
 
 def quote_rows(cells: Cells) -> pa.Table:
@@ -35,154 +32,105 @@ def quote_rows(cells: Cells) -> pa.Table:
     ]
     if reading.has("bid") and "call_bid" not in reading.match.positions:
         prefixes = []
-    shared, symbols, markets = _contracts(cells, prefixes[0] if prefixes else "")
+    shared, contracts, markets = shared_terms(cells, prefixes[0] if prefixes else "")
     days, times = quote_times(cells, markets, shared["expiry"])
     cells.require(days, "date")
-    shared |= {"date": days, "quote_time": times, "secid": cells.identifiers("security_id")}
-    if not prefixes:
-        return cells.table(shared | {"option_type": _types(cells, symbols)} | _prices(cells, ""))
+    shared |= {
+        "date": days,
+        "quote_time": times,
+        "secid": cells.identifiers("security_id"),
+        "asset_class": cells.text("asset_class", asset_class_of),
+    }
+    if reading.market != "deribit":  # whose "currency" is the underlying
+        shared["currency"] = cells.text("currency", currency_of)
     sides = [
         shared | {"option_type": pa.repeat(SIDES[prefix[:-1]], cells.size)} | _prices(cells, prefix)
         for prefix in prefixes
-    ]
-    return cells.table(*sides)
+    ] or [shared | {"option_type": option_types(cells, contracts)} | _prices(cells, "")]
+    spot = _spot(cells, sides[0])
+    return cells.table(*(_in_currency(cells, each | {"spot": spot}, contracts) for each in sides))
 
 
 def trade_rows(cells: Cells) -> pa.Table:
-    columns, symbols, markets = _contracts(cells, "")
+    columns, contracts, markets = shared_terms(cells, "")
     times = trade_times(cells, markets, columns["expiry"])
     cells.require(times, "time")
     price = cells.numbers("trade_price" if cells.reading.has("trade_price") else "price")
     cells.require(price, "price")
     columns |= {"date": times.astype("M8[D]"), "trade_time": times, "price": price}
-    columns |= {"option_type": _types(cells, symbols), "size": cells.numbers("size")}
-    return cells.table(columns | _bid_and_ask(cells, ""))
+    columns |= {"option_type": option_types(cells, contracts), "size": cells.numbers("size")}
+    columns |= _bid_and_ask(cells, "")
+    columns["spot"] = _spot(cells, columns)
+    return cells.table(_in_currency(cells, columns, contracts))
 
 
-class _OsiSymbols:
-    """The parts of a column of contract symbols, null where a cell is not an OSI symbol."""
-
-    def __init__(self, column: pa.Array) -> None:
-        self._column = as_text(column)
-        # Without their strikes, few symbols are distinct.
-        texts, self._codes = distinct(pc.ascii_rtrim(self._column, "0123456789. \t\0"))
-        self._series = [series_of(text) for text in texts]
-
-    def part(self, name: str, kind: pa.DataType | None = None) -> pa.Array:
-        return spread([each and getattr(each, name) for each in self._series], self._codes, kind)
-
-    def strikes(self, count: int | None = None, *, may_be_short: bool = False) -> Floats:
-        """Of the first rows, or of all. Only the standard eight digits are surely thousandths."""
-        pattern = rf"\d{{6}}[CPcp](?P<strike>\d{{{1 if may_be_short else 8},8}})\s*$"
-        digits = pc.extract_regex(self._column[:count], pattern)
-        return digits.flatten()[0].cast(pa.float64()).to_numpy(zero_copy_only=False) / 1000
-
-
-def _contracts(cells: Cells, prefix: str) -> tuple[dict[str, Any], _OsiSymbols, Markets]:
-    """The columns that a row's call and put share, but for its date and time."""
-    reading = cells.reading
-    contract = f"{prefix}contract" if reading.has(f"{prefix}contract") else "contract"
-    written = cells.raw(contract)
-    if reading.layout.is_cboe_table:
-        cells.reject(is_of_one_exchange(written), "the quote of a single exchange")
-        written = as_osi(written)
-    osi = _OsiSymbols(written)
-    roots = pc.coalesce(osi.part("root"), cells.text("root", _root))
-    _exclude(cells, roots)
-    symbols, roots = symbols_and_roots(cells, roots)
-    markets = Markets(symbols, reading.settings.symbols)
-    expiry = markets.days(cells.moments("expiry"))
-    if np.isnat(expiry).any():
-        listed = osi.part("expiry", pa.date32()).to_numpy(zero_copy_only=False)
-        expiry = np.where(np.isnat(expiry), listed, expiry)
-    cells.reject(expiry < np.datetime64("1950"), "is not a date", "expiry")
-    if not reading.has("expiry"):
-        cells.reject(np.isnat(expiry), "is not an OSI symbol", contract)
-    cells.require(expiry, "expiry")
-    if reading.has("strike"):
-        strike = cells.numbers("strike")
-        strike = strike / _strike_divisor(cells, strike, osi)
-    else:
-        strike = osi.strikes()
-        cells.reject(np.isnan(strike), "does not end in a strike of eight digits", contract)
-    columns = {
-        "symbol": symbols,
-        "root": roots,
-        "market": pa.repeat(pa.scalar(reading.hints.market, pa.string()), cells.size),
-        "expiry": expiry,
-        "strike": strike,
-        "settlement": cells.choice("settlement", settlement_of, "AM or PM"),
-        "exercise": cells.choice("exercise", exercise_of, "european or american"),
-        "spot": _spot(cells, symbols),
-    }
-    return columns, osi, markets
-
-
-def _exclude(cells: Cells, roots: pa.Array) -> None:
-    for rule in cells.reading.layout.exclusions:
-        codes = [f"{code}{ending}" for code in rule.codes for ending in ("", ".0", ",0")]
-        flagged = pc.is_in(cells.text(rule.column), pa.array(codes)).to_numpy(zero_copy_only=False)
-        if rule.spares_adjusted_roots and flagged.any():
-            names, positions = distinct(roots)
-            flagged &= ~np.array([is_adjusted(name) for name in names])[positions]
-        cells.reject(flagged, rule.reason)
-
-
-def _root(text: str) -> str | None:
-    return text.upper().lstrip("^_$.") or None
-
-
-def _strike_divisor(cells: Cells, strike: Floats, osi: _OsiSymbols) -> float:
-    """The user's, else what the contract symbols prove, else the vendor's."""
-    reading = cells.reading
-    if reading.strike_divisor is None:
-        divisor, source = reading.layout.strike_divisor or 1.0, f"the layout {reading.layout.name}"
-        listed = osi.strikes(100, may_be_short=reading.layout.has_short_symbols)
-        known = (listed > 0) & (strike[:100] > 0)
-        if known.any() and not reading.layout.trusts_strikes:
-            ratio = np.median(strike[:100][known] / listed[known])
-            for scale in (0.001, 1.0, 100.0, 1000.0):
-                if abs(ratio / scale - 1) < 1e-3 and scale != divisor:
-                    divisor, source = scale, "the contract symbols"
-        if divisor != 1:
-            reading.note(f"strikes are divided by {divisor:g}, going by {source}")
-        reading.strike_divisor = divisor
-    return reading.strike_divisor
-
-
-def _types(cells: Cells, osi: _OsiSymbols) -> pa.Array:
-    reading = cells.reading
-    if not reading.has("option_type") and not reading.has("contract"):
-        named = option_type_in(reading.sheet.tab or "") or option_type_in(reading.path.name)
-        if named is None:
-            raise UnreadableFile(
-                "nothing tells calls from puts; add a column option_type, "
-                "or put calls or puts in the file's name"
-            )
-        reading.note(f"all options are {'calls' if named == 'C' else 'puts'}, going by the name")
-        return pa.repeat(named, cells.size)
-    types = cells.choice("option_type", option_type_of, "a call or a put")
-    listed = osi.part("option_type")
-    if listed.null_count < cells.size:
-        differ = pc.not_equal(types, listed).fill_null(False).to_numpy(zero_copy_only=False)
-        cells.reject(differ, "contradicts the contract symbol", "option_type")
-        types = pc.coalesce(types, listed)
-    cells.reject(is_null(types), "no option type")
-    return types
-
-
-def _spot(cells: Cells, symbols: pa.Array) -> Floats:
+def _spot(cells: Cells, columns: dict[str, Any]) -> Floats:
+    """From its column, else from the underlying's own row, else from the user."""
     reading = cells.reading
     spot = _positive(cells.numbers("spot"))
     if reading.has("spot_bid"):
         middle = _positive(cells.numbers("spot_bid")) / 2 + _positive(cells.numbers("spot_ask")) / 2
         spot = np.where(np.isnan(spot), middle, spot)
+    if (is_underlying := _pass_over_others(cells, columns)).any():
+        spot = np.where(np.isnan(spot), _spot_of_rows(cells, columns, is_underlying), spot)
     if reading.hints.spot is None or not (lacking := np.isnan(spot) & ~cells.rejected()).any():
         return spot
-    reading.given_spot.update(symbols.filter(lacking).unique().to_pylist())
+    reading.given_spot.update(columns["symbol"].filter(lacking).unique().to_pylist())
     if len(reading.given_spot) > 1:
         raise UnreadableFile("--spot is one price, but the file has several symbols; leave it out")
     return np.where(lacking, reading.hints.spot, spot)
+
+
+def _pass_over_others(cells: Cells, columns: dict[str, Any]) -> Bools:
+    """Rows without strike or type are futures or, without an expiry too, the underlying's."""
+    is_other = ~(columns["strike"] > 0)
+    if not is_other.any() or not all(map(cells.reading.has, ("strike", "option_type"))):
+        return np.zeros(cells.size, np.bool_)
+    is_other &= is_null(cells.text("option_type", option_type_of)) & (_price(columns) >= 0)
+    is_underlying = is_other & np.isnat(columns["expiry"])
+    cells.pass_over(is_other & ~is_underlying, "futures")
+    cells.pass_over(is_underlying, "the underlying itself")
+    return is_underlying
+
+
+def _spot_of_rows(cells: Cells, columns: dict[str, Any], is_underlying: Bools) -> Floats:
+    """The price in the underlying's row of each option's symbol and date."""
+    symbols = columns["symbol"].to_numpy(zero_copy_only=False)
+    days, prices = columns["date"], _positive(_price(columns))
+    rows = np.flatnonzero(is_underlying)
+    names = set(symbols[~cells.rejected()])
+    # The underlying's own name, such as .GDAXI, is often not the one in its options' symbols.
+    if len(names) == 1 and len(set(days[rows])) == len(rows):
+        symbols = np.where(is_null(columns["symbol"]), names.pop(), symbols)
+    known = {(symbols[at], days[at]): prices[at] for at in rows}
+    return np.array([known.get(each, np.nan) for each in zip(symbols, days, strict=True)])
+
+
+def _in_currency(cells: Cells, columns: dict[str, Any], contracts: Contracts) -> dict[str, Any]:
+    """The columns, with prices that were in cents or in coins in the currency of the strikes."""
+    reading, layout = cells.reading, cells.reading.layout
+    if layout.price_divisor is not None:
+        columns = columns | {name: columns[name] / layout.price_divisor for name in _PRICES}
+    in_coins = np.full(cells.size, layout.price_unit == "underlying")
+    if layout.price_unit is None and isinstance(contracts, DialectSymbols):
+        in_coins = contracts.is_inverse
+        prices = _price(columns)[in_coins]
+        if reading.is_in_coins is None and (prices > 0).any():
+            reading.is_in_coins = bool(np.quantile(prices[prices > 0], 0.9) < _MOST_COINS)
+        in_coins = in_coins & bool(reading.is_in_coins)
+    if not in_coins.any():
+        return columns
+    forward = _positive(cells.numbers("forward"))
+    worth = np.where(np.isnan(forward), columns["spot"], forward)
+    if np.isnan(worth).all():
+        raise UnreadableFile(
+            "the prices are in units of the underlying, whose own price the file lacks; "
+            "add a column underlying_price, or pass --spot"
+        )
+    cells.reject(in_coins & np.isnan(worth), "no price of the underlying, which the option's is in")
+    source = reading.column_name("forward" if reading.has("forward") else "spot")
+    reading.note(f"prices are in units of the underlying, and were multiplied by {source}")
+    return columns | {name: columns[name] * np.where(in_coins, worth, 1.0) for name in _PRICES}
 
 
 def _prices(cells: Cells, prefix: str) -> dict[str, Floats]:
@@ -196,7 +144,15 @@ def _prices(cells: Cells, prefix: str) -> dict[str, Floats]:
         "price": cells.numbers(price),
         "volume": cells.numbers(f"{prefix}volume"),
         "open_interest": cells.numbers(f"{prefix}open_interest"),
+        "vendor_iv": _vendor_iv(cells, f"{prefix}iv"),
     }
+
+
+def _vendor_iv(cells: Cells, field: str) -> Floats:
+    """It only serves as a check, so no row is lost for it."""
+    if not cells.reading.has(field):
+        return np.full(cells.size, np.nan)
+    return _positive(parse_numbers(cells.raw(field), cells.reading.decimal_mark, "%")[0])
 
 
 def _bid_and_ask(cells: Cells, prefix: str) -> dict[str, Floats]:
@@ -205,6 +161,11 @@ def _bid_and_ask(cells: Cells, prefix: str) -> dict[str, Floats]:
         # Under an ask, a bid of zero is a real quote.
         bid, ask = np.where((bid == 0) & (ask == 0), np.nan, bid), np.where(ask == 0, np.nan, ask)
     return {"bid": bid, "ask": ask}
+
+
+def _price(columns: dict[str, Any]) -> Floats:
+    middle = columns["bid"] / 2 + columns["ask"] / 2
+    return np.where(np.isnan(middle), columns["price"], middle)
 
 
 def _positive(numbers: Floats) -> Floats:

@@ -12,7 +12,7 @@ from volsurf_assets.ingest.rows.cells import Cells
 from volsurf_assets.ingest.rows.sessions import Markets
 from volsurf_assets.ingest.rows.underlyings import symbols_and_roots
 from volsurf_assets.ingest.settings import RateUnit
-from volsurf_assets.ingest.values.names import dates_in
+from volsurf_core.market.markets import MARKETS
 from volsurf_core.market.symbols import normalise_symbol
 from volsurf_core.numerics.arrays import Floats
 
@@ -25,7 +25,7 @@ def close_rows(cells: Cells) -> pa.Table:
     reading = cells.reading
     symbols, _ = symbols_and_roots(cells, pa.nulls(cells.size, pa.string()))
     moments = cells.moments("date" if reading.has("date") else "time")
-    days = Markets(symbols, reading.settings.symbols).days(moments)
+    days = Markets(symbols, reading).days(moments)
     cells.require(days, "date")
     close = cells.numbers("close")
     if reading.layout.has_signed_closes:
@@ -49,11 +49,13 @@ def sector_rows(cells: Cells) -> pa.Table:
 def rate_rows(cells: Cells) -> pa.Table:
     """A row for each date and maturity that has a rate, as a continuously compounded decimal."""
     reading = cells.reading
-    if not reading.has("currency"):
-        reading.note("the rates are taken to be for USD, as there is no column currency")
+    # The Treasury's yields stay the dollar's, whatever market the run's options are of.
+    usual = MARKETS[reading.layout.market or reading.hints.market or "us"].index.currency
+    if not reading.has("currency") and reading.layout.market is None:
+        reading.note(f"the rates are taken to be for {usual}, as there is no column currency")
     shared = {
         "date": _rate_dates(cells),
-        "currency": cells.text("currency", str.upper).fill_null("USD"),
+        "currency": cells.text("currency", str.upper).fill_null(usual),
     }
     tenors = {name: years for name in reading.match.positions if (years := tenor_of(name))}
     if tenors:
@@ -82,7 +84,7 @@ def _rate_dates(cells: Cells) -> np.ndarray:
         days = cells.moments("date").days
         cells.require(days, "date")
         return days
-    dates = {reading.hints.date} if reading.hints.date else dates_in(reading.path)
+    dates = {reading.hints.date} if reading.hints.date else reading.named_dates
     if len(dates) != 1:
         raise UnreadableFile("no date in the file or its name; pass --date YYYY-MM-DD")
     reading.note(f"the curve is that of {min(dates)}")
@@ -91,7 +93,7 @@ def _rate_dates(cells: Cells) -> np.ndarray:
 
 def decimals(cells: Cells, name: str) -> Floats:
     """A column of rates in the sheet's unit, as decimals."""
-    return cells.numbers(name, percent=True) / (100 if cells.reading.rate_unit == "percent" else 1)
+    return cells.numbers(name, unit="%") / (100 if cells.reading.rate_unit == "percent" else 1)
 
 
 def _treasury_rate(cells: Cells, name: str, tau: float) -> Floats:
@@ -108,7 +110,7 @@ def _treasury_rate(cells: Cells, name: str, tau: float) -> Floats:
 def _yield_unit(reading: SheetReading, names: list[str]) -> RateUnit:
     """The Treasury writes percent with two decimals, so small numbers with more are not its own."""
     chunks = (Cells(chunk, reading) for chunk in reading.chunks())
-    yields = np.concatenate([each.numbers(name, percent=True) for each in chunks for name in names])
+    yields = np.concatenate([each.numbers(name, unit="%") for each in chunks for name in names])
     yields = yields[~np.isnan(yields)]
     unit: RateUnit | None = "percent"
     if (np.abs(yields) < _HIGHEST_USUAL_RATE).all() and not np.allclose(yields, yields.round(2)):
@@ -130,7 +132,7 @@ def rate_unit(reading: SheetReading, field: str) -> RateUnit:
     for chunk in reading.chunks():
         cells = Cells(chunk, reading)
         is_marked |= pc.match_substring(as_text(cells.raw(field)), "%").true_count > 0
-        highest = np.fmax.reduce(np.abs(cells.numbers(field, percent=True)), initial=highest)
+        highest = np.fmax.reduce(np.abs(cells.numbers(field, unit="%")), initial=highest)
     if is_marked:
         reading.note("rates are in percent, as the file says")
         return "percent"

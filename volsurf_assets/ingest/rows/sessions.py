@@ -1,9 +1,8 @@
 """Places a moment in its market: the local time, and the trading day whose prices it shows."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from datetime import time
-from functools import lru_cache
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,25 +10,41 @@ import pyarrow as pa
 
 from volsurf_assets.ingest.columns import distinct
 from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.layouts.sheet_reading import SheetReading
 from volsurf_assets.ingest.rows.cells import Moments
+from volsurf_core.market import calendars
 from volsurf_core.market.markets import Conventions
-from volsurf_core.market.symbols import SymbolSettings, conventions
+from volsurf_core.market.symbols import conventions
 from volsurf_core.numerics.arrays import Bools
 
 NO_TIME = np.datetime64("NaT", "us")
 
 
 class Markets:
-    """The market of each row, by its symbol."""
+    """The market of each row, by its symbol and its sheet."""
 
-    def __init__(self, symbols: pa.Array, overrides: Mapping[str, SymbolSettings]) -> None:
-        self._symbols, self._overrides = symbols, overrides
+    def __init__(self, symbols: pa.Array | pa.ChunkedArray, reading: SheetReading) -> None:
+        self._symbols, self._reading = symbols, reading
 
     def __iter__(self) -> Iterator[tuple[Conventions, Bools]]:
-        names, codes = distinct(self._symbols)
-        markets = [conventions(name, self._overrides) for name in names]
-        for market in dict.fromkeys(markets):
-            yield market, np.array([each == market for each in markets])[codes]
+        return iter(self._rows.items())
+
+    @cached_property
+    def _rows(self) -> dict[Conventions, Bools]:
+        reading, symbols = self._reading, self._symbols
+        names, codes = distinct(
+            symbols if isinstance(symbols, pa.Array) else symbols.combine_chunks()
+        )
+        markets = [conventions(n, reading.settings.symbols, market=reading.market) for n in names]
+        numbers = {market: at for at, market in enumerate(dict.fromkeys(markets))}
+        of_row = np.array([numbers[market] for market in markets], np.intp)[codes]
+        return {market: of_row == at for market, at in numbers.items()}
+
+    def calendars(self) -> Iterator[tuple[str, Bools, Callable[[np.ndarray], np.ndarray]]]:
+        """Each calendar's name, its rows, and a function from days to their last trading days."""
+        for name in dict.fromkeys(market.calendar for market in self._rows):
+            among = np.any([rows for market, rows in self if market.calendar == name], axis=0)
+            yield name, among, partial(_last_open, name)
 
     def local(self, moments: Moments, zone: str | None) -> np.ndarray:
         """Times in each market's zone. Those without an offset are in `zone`, or already local."""
@@ -61,44 +76,27 @@ class Markets:
         days, times = stamps.astype("M8[D]"), np.where(has_clock, stamps, NO_TIME)
         for market, rows in self:
             rows = rows & ~np.isnat(stamps)
-            if market.calendar != "24/7" and rows.any():
+            if market.calendar != calendars.ALWAYS_OPEN and rows.any():
                 days[rows], times[rows] = _last_session(market, days[rows], times[rows])
         return days, times
-
-
-@dataclass(frozen=True)
-class _Schedule:
-    days: np.ndarray
-    opens: np.ndarray
 
 
 def _last_session(
     market: Conventions, days: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    years = days.min().item().year, days.max().item().year
-    schedule = _schedule(market.calendar, market.timezone, *years)
-    at = np.searchsorted(schedule.days, days, side="right") - 1
-    at -= times < schedule.opens[at]
-    sessions = np.where(at >= 0, schedule.days[at], days)
-    is_open = (sessions == days) & (times <= days + _since_midnight(market.close))
-    return sessions, np.where(is_open, times, NO_TIME)
+    latest = _last_open(market.calendar, days)
+    table = calendars.sessions(market.calendar, latest.min(), latest.max())
+    is_early = times < table.opens[np.searchsorted(table.days, latest)]
+    sessions = np.where(is_early, _last_open(market.calendar, days - 1), latest)
+    closes = calendars.moved_on_half_days(market.calendar, days + _since_midnight(market.close))
+    return sessions, np.where((sessions == days) & (times <= closes), times, NO_TIME)
 
 
-@lru_cache(maxsize=64)
-def _schedule(name: str, zone: str, first_year: int, last_year: int) -> _Schedule:
-    import exchange_calendars
-
+def _last_open(calendar: str, days: np.ndarray) -> np.ndarray:
     try:
-        calendar = exchange_calendars.get_calendar(
-            name, start=f"{first_year - 1}-12-01", end=f"{last_year}-12-31"
-        )
-    except (exchange_calendars.errors.CalendarError, ValueError) as error:
-        raise UnreadableFile(
-            f"the trading days of {first_year} to {last_year} are not known ({error}); set the "
-            'symbol\'s calendar in volsurf.toml to a name such as XNYS, or to "24/7"'
-        ) from None
-    opens = _in_zone(pd.DatetimeIndex(calendar.opens), zone)
-    return _Schedule(calendar.sessions.to_numpy().astype("M8[D]"), opens)
+        return calendars.last_sessions(calendar, days)
+    except ValueError as error:
+        raise UnreadableFile(f"in the settings of its symbol, {error}") from None
 
 
 def _in_zone(instants: pd.DatetimeIndex, zone: str) -> np.ndarray:

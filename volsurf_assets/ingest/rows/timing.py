@@ -8,9 +8,10 @@ from volsurf_assets.ingest.rows.cells import Cells, Moments
 from volsurf_assets.ingest.rows.last_trades import dated_by_trades, latest_trade
 from volsurf_assets.ingest.rows.sessions import NO_TIME, Markets
 from volsurf_assets.ingest.values.dates import NO_DATE
-from volsurf_assets.ingest.values.names import dates_in
 
 _NO_DAY = np.datetime64(NO_DATE, "D")
+_STAND_IN = np.datetime64("2000-01-03")
+"""Serves until the sheet is refused for lacking a date."""
 
 
 def quote_times(
@@ -18,11 +19,13 @@ def quote_times(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each quote's trading day, and its local time, NaT at the close.
 
-    A stated date stands, unless it is a file's only one and a weekend, or its time is before the
-    open. Anything else is taken as the moment of a download.
+    A stated date stands, unless it is a file's only one and the market was closed, or its time is
+    before the open. Anything else is taken as the moment of a download.
     """
     reading = cells.reading
     stated, clock = _dated_clock(cells, markets, "time", expiry)
+    if reading.layout.has_update_times:
+        clock = _latest_update(cells, clock)
     has_clock = clock.has_clock
     if has_clock.any():
         # Among other times, midnight in UTC is a time too.
@@ -37,8 +40,8 @@ def quote_times(
     if reading.layout.has_live_times:
         return days, times
     known = days[~np.isnat(days)]
-    is_weekend = len(known) > 0 and known.min() == known.max() and not np.is_busday(known[0])
-    is_download = has_clock | (is_weekend and reading.is_one_chunk)
+    is_one_day = len(known) > 0 and known.min() == known.max() and reading.is_one_chunk
+    is_download = has_clock | is_one_day
     if not reading.has("date") and reading.hints.date is None:
         is_download[:] = True
     if is_download.any():
@@ -48,7 +51,7 @@ def quote_times(
             stamp = np.datetime_as_string(stamps[moved[0]], "m" if has_clock[moved[0]] else "D")
             reading.note(
                 f"the market was not open at {stamp}, so the quotes are those of the close of "
-                f"{sessions[moved[0]]}",
+                f"{sessions[moved[0]]}{'' if reading.market else '; if it was, pass --market'}",
                 topic="closed",
             )
         days = np.where(is_download, sessions, days)
@@ -62,6 +65,15 @@ def trade_times(cells: Cells, markets: Markets, expiry: np.ndarray) -> np.ndarra
     if not clock.has_clock.any() and (~np.isnat(clock.wall)).sum() > 1:
         raise UnreadableFile("the trades have dates but no times; add a column trade_time")
     return markets.local(clock, cells.reading.layout.timezone)
+
+
+def _latest_update(cells: Cells, clock: Moments) -> Moments:
+    """The last of the times for all rows, unless a repeated contract shows several snapshots."""
+    is_one_snapshot = len(cells.raw("contract").unique()) == cells.size
+    if not (is_one_snapshot and cells.reading.is_one_chunk) or np.isnat(clock.wall).all():
+        return clock
+    last = np.flatnonzero(clock.wall == np.nanmax(clock.wall))[0]
+    return Moments(np.full(cells.size, clock.wall[last]), np.full(cells.size, clock.offset[last]))
 
 
 def _dated_clock(
@@ -92,20 +104,24 @@ def _dated_clock(
 
 
 def _outside_date(cells: Cells, expiry: np.ndarray) -> np.datetime64:
+    """The user's date, else the one in the file's name that cannot be taken for an expiry."""
     reading = cells.reading
+    reading.assumed.add("date")
     if reading.hints.date is not None:
         return np.datetime64(reading.hints.date, "D")
-    named = {np.datetime64(each, "D") for each in dates_in(reading.path)}
+    named = {np.datetime64(each, "D") for each in reading.named_dates}
     expiries = np.unique(expiry[~np.isnat(expiry)])
     problem = "no quote date in the file or its name"
-    if len(expiries) == 1 and expiries[0] in named:
-        named.remove(expiries[0])
-        problem = "no quote date in the file, and the date in its name is the expiry"
+    # A chain of several expiries may be quoted on the day of its first.
+    if late := named & set(expiries[len(expiries) > 1 :]):
+        named -= late
+        problem = "no quote date in the file, and the date in its name is an expiry"
     if len(named) == 1:
         reading.note(f"the date is {min(named)}, from the file's name")
         return min(named)
     if named:
-        problem = "no quote date in the file, and several in its name"
+        problem = f"no quote date in the file, and its name may mean {min(named)} or {max(named)}"
     latest = latest_trade(reading)
     cure = "YYYY-MM-DD" if latest is None else f"{latest}, if that of its latest trade is right"
-    raise UnreadableFile(f"{problem}; pass --date {cure}")
+    reading.lack("date", problem, f"pass --date {cure}")
+    return _STAND_IN

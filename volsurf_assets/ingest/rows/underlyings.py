@@ -5,10 +5,8 @@ import pyarrow.compute as pc
 
 from volsurf_assets.ingest.batch import SECURITY_SCHEMA
 from volsurf_assets.ingest.columns import is_null, map_text
-from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.layouts.sheet_reading import SheetReading
 from volsurf_assets.ingest.rows.cells import Cells
-from volsurf_assets.ingest.values.names import symbol_in
 from volsurf_core.market.symbols import INDEX_ROOTS, normalise_symbol, symbol_of_root
 
 _INDEX_SECIDS = {
@@ -72,7 +70,7 @@ def _root_in(symbol: str) -> str | None:
 
 def _goes_by_number(reading: SheetReading) -> bool:
     """Whether rows without a ticker are named by their identifiers, and not by one for them all."""
-    if reading.has("symbol") or not (reading.hints.symbol or symbol_in(reading.path)):
+    if reading.has("symbol") or not (reading.hints.symbol or reading.named_symbol):
         return True
     return reading.has_several_securities
 
@@ -92,12 +90,14 @@ def _numbered(cells: Cells) -> pa.Array:
 
 
 def _outside_symbol(reading: SheetReading) -> str:
+    reading.assumed.add("symbol")
     if reading.hints.symbol is not None:
         return reading.hints.symbol
-    if symbol := symbol_in(reading.path):
+    if symbol := reading.named_symbol:
         reading.note(
             f"the symbol is {normalise_symbol(symbol)}, from the file's name; "
             "if that is wrong, pass --symbol"
         )
         return symbol
-    raise UnreadableFile("no symbol in the file or its name; pass --symbol, as in --symbol SPX")
+    reading.lack("symbol", "no symbol in the file or its name", "pass --symbol, as in --symbol SPX")
+    return "?"

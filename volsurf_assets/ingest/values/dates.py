@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from volsurf_assets.ingest.settings import DateOrder
 
@@ -38,6 +39,7 @@ _CLOCK = re.compile(
     r"(?:\s*(z\b|[-+]\d\d(?::?\d\d)?$))?"
 )
 _ZONE = re.compile(rf"\b({'|'.join(_ZONES)})\b(?:([-+]\d\d?(?::?\d\d)?))?")
+_NAMED_ZONE = re.compile(r"(.+\d)\s+([A-Za-z]+(?:/[A-Za-z_]+){1,2})")
 _SAS_CLOCK = re.compile(r"(?<=\d{4}):(?=\d\d:\d\d:\d\d)")
 _WORDS = re.compile(r"\d+|[a-z]+")
 _FILLERS = frozenset(
@@ -56,6 +58,9 @@ def parse_moment(text: str, order: Callable[[], DateOrder]) -> datetime | None:
         return None
     if re.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", text):
         moment = _from_number(float(text.replace(",", ".")))
+    elif named := _NAMED_ZONE.fullmatch(text):
+        moment, zone = parse_moment(named[1], order), _zone(named[2])
+        moment = moment.replace(tzinfo=zone) if moment and zone else None
     else:
         moment = _from_iso(text) or _from_words(text, order)
     is_sensible = moment is not None and (moment.year in _YEARS or moment.date() == NO_DATE)
@@ -69,6 +74,13 @@ def readings(text: str) -> dict[DateOrder, date]:
         "mdy": parse_moment(text, lambda: "mdy"),
     }
     return {order: moment.date() for order, moment in moments.items() if moment is not None}
+
+
+def _zone(name: str) -> tzinfo | None:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
 
 
 def _from_iso(text: str) -> datetime | None:

@@ -4,12 +4,27 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import PurePath
+from typing import NamedTuple
 
 from volsurf_assets.ingest.fields import ALIASES, key
+from volsurf_assets.ingest.settings import DateOrder
 from volsurf_assets.ingest.values.contracts import option_type_of
+from volsurf_assets.ingest.values.dates import readings
+from volsurf_core.market.symbols import INDICES
 
-_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|parquet|pq|xls[xm]|gz|bz2|xz|zip))+$", re.I)
-_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?=\D|$|\d{4}(\d\d)?(?!\d))")
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|dat|jsonl?|parquet|pq|xls[xm]|gz|bz2|xz|zip|zst|feather|arrow|dta|sas7bdat|xpt))+$",
+    re.I,
+)
+# Each with the way to write its groups for `readings`. Earlier ones go first.
+_DATES = {
+    r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?:\d{4}|\d{6})?(?!\d)": "{0}-{2}-{3}",
+    r"(?<!\d)(\d\d?)([-_.])(\d\d?)\2((?:19|20)\d\d)(?!\d)": "{0}/{2}/{3}",
+    r"(?<!\d)(\d\d?)[-_. ]?([a-z]{3,9})[-_. ]?(\d{4}|\d\d)(?!\d)": "{0} {1} {2}",
+    r"([a-z]{3,9})[-_. ]?(\d\d?)[-_., ]+(\d{4})(?!\d)": "{1} {0} {2}",
+    r"(?:(?<=date)|(?<=exp))[-_]?(\d\d)(\d\d)(\d\d)(?!\d)": "20{0}-{1}-{2}",
+}
+_BEFORE_AN_EXPIRY = re.compile(r"exp(iry|iration|ires|iring)?([-_ ]?date)?[-_ =]*$", re.I)
 _TICKER = re.compile(r"[\^$]?[A-Za-z]{1,5}(\.[A-Za-z])?|[A-Z]{2}\d[A-Z]")
 _DESCRIPTIONS = frozenset(
     """chain chains option options opt opts quote quotes quotedata eod call calls put puts trade
@@ -21,7 +36,7 @@ _NOT_TICKERS = _DESCRIPTIONS | frozenset(
     """my the of for and on to from all new old raw clean final copy file test temp tmp input in
     out book sheet table dump full part day today week month year index stock stocks frame df csv
     json excel export cboe wrds yahoo orats eurex plain bad good demo first last early late
-    jan feb mar apr may jun jul aug sep sept oct nov dec march april june july
+    jan feb mar apr may jun jul aug sep sept oct nov dec march april june july date exp
     """.split()  # noqa: SIM905
 )
 
@@ -32,8 +47,10 @@ def symbol_in(path: PurePath) -> str | None:
         name, _, value = folder.partition("=")
         if value and key(name) in ALIASES["symbol"]:
             return value
-    words = [word for word in re.split(r"[\s_()-]+", _stem(path)) if word]
-    tickers = [w for w in words if _TICKER.fullmatch(w) and w.lower() not in _NOT_TICKERS]
+    stem = re.sub(r"(?<=[A-Z]{2})(?=futures|options)", " ", _find_dates(_stem(path), None)[1])
+    words = [word for word in re.split(r"[\s_()-]+", stem) if word]
+    tickers = [w for w in words if _TICKER.fullmatch(w) or w.upper() in INDICES]
+    tickers = [word for word in tickers if word.lower() not in _NOT_TICKERS]
     capitals = [word for word in tickers if word.isupper()]
     if len(capitals) == 1:
         return capitals[0]
@@ -53,18 +70,33 @@ def symbol_in(path: PurePath) -> str | None:
     return folder if is_ticker and not others else None
 
 
-def dates_in(path: PurePath) -> set[date]:
-    """The dates, year first, in a file's name; failing any, in the name of its folder."""
-    for name in (_stem(path), path.parent.name):
-        found = set()
-        for year, _, month, day, _ in _DATE.findall(name):
-            try:
-                found.add(date(int(year), int(month), int(day)))
-            except ValueError:
-                continue
-        if found:
-            return found
-    return set()
+class NamedDates(NamedTuple):
+    expiries: set[date]
+    """Those that follow a word such as `exp`."""
+    others: set[date]
+    """With both readings of one like 03-04-2026, unless its order is known."""
+
+
+def dates_in(path: PurePath, order: DateOrder | None) -> NamedDates:
+    """The dates in a file's name; failing any but expiries, also those in its folder's."""
+    own, folder = (_find_dates(name, order)[0] for name in (_stem(path), path.parent.name))
+    return NamedDates(own.expiries or folder.expiries, own.others or folder.others)
+
+
+def _find_dates(name: str, order: DateOrder | None) -> tuple[NamedDates, str]:
+    """The dates, and the name with a number in place of each."""
+    found = NamedDates(set(), set())
+
+    def take(match: re.Match[str]) -> str:
+        days = readings(_DATES[match.re.pattern].format(*match.groups()))
+        is_expiry = _BEFORE_AN_EXPIRY.search(match.string[: match.start()])
+        meant = [days[order]] if order in days else days.values()
+        (found.expiries if is_expiry else found.others).update(meant)
+        return " 0000 " if days else match[0]
+
+    for pattern in _DATES:
+        name = re.sub(pattern, take, name, flags=re.I)
+    return found, name
 
 
 def option_type_in(name: str) -> str | None:

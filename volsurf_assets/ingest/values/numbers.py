@@ -1,5 +1,6 @@
 """Numbers as people write them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -11,7 +12,7 @@ from volsurf_assets.ingest.settings import DecimalMark
 from volsurf_core.numerics.arrays import Bools, Floats
 
 MISSING = frozenset(
-    ["", *". - -- — – ? na n/a #n/a nan nat nd none null <na>".split()]  # noqa: SIM905
+    ["", *". - -- — – ? na n/a #n/a nan nat nd none null <na> <empty>".split()]  # noqa: SIM905
 )
 """In lower case. They mean a missing number or date; as symbols, NA and NULL are tickers."""
 
@@ -23,8 +24,18 @@ def _pattern(mark: str) -> str:
     return rf"^[-+]?({whole}([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
 
 
-def parse_numbers(column: pa.Array, mark: DecimalMark) -> tuple[Floats, Bools]:
-    """The numbers, NaN where there is none; and which cells hold something that is not one."""
+def is_number(text: str) -> bool:
+    """Whether the text looks like a number, under either decimal mark."""
+    return re.fullmatch(r"[-+$€£]?[\d.,' \xa0\u202f]+([eE][-+]?\d+)?", text) is not None
+
+
+def parse_numbers(column: pa.Array, mark: DecimalMark, unit: str = "") -> tuple[Floats, Bools]:
+    """The numbers, NaN where there is none; and which cells hold something that is not one.
+
+    `unit` has the characters that may follow a number, such as %.
+    """
+    if unit and pa.types.is_string(column.type):
+        column = pc.utf8_rtrim(column, f"{unit} ")
     if pa.types.is_integer(column.type) or pa.types.is_float64(column.type):
         numbers = _floats(column)
     elif not pa.types.is_string(column.type):

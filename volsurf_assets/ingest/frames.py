@@ -1,0 +1,80 @@
+"""A file's quotes as a DataFrame, for a notebook without a home."""
+
+import datetime as dt
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from volsurf_assets.errors import VolsurfError
+from volsurf_assets.ingest.errors import UnreadableFile
+from volsurf_assets.ingest.files import find_files
+from volsurf_assets.ingest.read import read_file
+from volsurf_assets.ingest.settings import DateOrder, Hints, RateUnit, ReadSettings, UserLayout
+from volsurf_assets.ingest.summary import WARNING
+from volsurf_assets.wording import counted, listed
+from volsurf_core.market.frames import as_settings
+from volsurf_core.market.securities import told_apart
+from volsurf_core.market.symbols import SymbolSettings
+
+
+def read_quotes(
+    path: str | Path,
+    *,
+    symbol: str | None = None,
+    date: str | dt.date | None = None,
+    spot: float | None = None,
+    market: str | None = None,
+    date_order: DateOrder | None = None,
+    rate_unit: RateUnit | None = None,
+    layouts: Mapping[str, Mapping[str, Any]] | None = None,
+    symbols: Mapping[str, Mapping[str, Any]] | None = None,
+) -> pd.DataFrame:
+    """The quotes in a file or folder that `volsurf ingest` reads, ready for `volsurf_core.clean`.
+
+    The options are that command's, and `layouts` and `symbols` are dicts like those sections of
+    `volsurf.toml`. What a file does not say is null. `vendor_iv` is its own volatility, in its own
+    unit. Doubts are raised as warnings, and `attrs["notes"]` lists all that was inferred.
+    """
+    try:
+        day = None if date is None else dt.datetime.fromisoformat(str(date)).date()
+        hints = Hints(symbol, day, spot, date_order, rate_unit, market)
+        settings = ReadSettings(
+            {name: as_settings(UserLayout, each) for name, each in (layouts or {}).items()},
+            {name: as_settings(SymbolSettings, each) for name, each in (symbols or {}).items()},
+        )
+    except (TypeError, ValueError) as error:
+        raise VolsurfError(f"read_quotes: {error}") from None
+    tables, notes, kinds = [], [], set()
+    for file in find_files([Path(path).expanduser()]):
+        try:
+            batches = list(read_file(file, hints, settings))
+        except UnreadableFile as error:
+            raise VolsurfError(str(error)) from None
+        kinds.update(batch.kind for batch in batches)
+        batches = [batch for batch in batches if batch.kind == "quotes"]
+        for batch in batches:
+            name = pa.repeat(str(file), len(batch.rows))
+            tables.append(batch.rows.append_column("source_file", name))
+            notes += batch.notes
+        if faults := [row for batch in batches for row in batch.unreadable.to_pylist()]:
+            notes.append(
+                f"{file.name}: {WARNING}{counted(len(faults), 'row')} could not be read; on line "
+                f"{faults[0]['line']}, {faults[0]['reason']}"
+            )
+    if not tables:
+        found = f"{listed(sorted(kinds))}, but no quotes" if kinds else "no data files"
+        raise VolsurfError(f"{path} holds {found}")
+    for note in notes:
+        if f": {WARNING}" in note:
+            warnings.warn(note.replace(WARNING, "", 1), stacklevel=2)
+    rows = pa.concat_tables(tables)
+    quotes = told_apart(rows.to_pandas(date_as_object=False, types_mapper=_WHOLE_NUMBERS.get))
+    quotes.attrs["notes"] = notes
+    return quotes
+
+
+_WHOLE_NUMBERS = {pa.int64(): pd.Int64Dtype()}
