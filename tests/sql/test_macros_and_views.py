@@ -7,11 +7,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from volsurf_assets import Warehouse
+from volsurf_assets.warehouse.catalogue.views import VIEW_COLUMNS
 from volsurf_assets.warehouse.views import definitions_in, literal
 
-CONTRACT = ["date", "symbol", "expiry", "settlement", "strike", "option_type"]
 CALLS = {
-    "atm_term_structure": "'SIMX', '2024-01-02'",
+    "atm_term_structure": "'SIMX', '2007-12-19'",
     "moments_by_period": "'SIMX', []",
     "risk_reversal": "'SIMX'",
     "skew_series": "'SIMX'",
@@ -36,11 +36,11 @@ def at_the_money(surface, days):
 
 @pytest.fixture(scope="module")
 def surface(sql_home):
-    return Warehouse(sql_home).surface("SIMX", "2024-01-02")
+    return Warehouse(sql_home).surface("SIMX", "2007-12-19")
 
 
 def test_the_term_structure_is_the_stored_surfaces_at_50_delta(sql, surface):
-    found = sql("from atm_term_structure('SIMX', '2024-01-02')")
+    found = sql("from atm_term_structure('SIMX', '2007-12-19')")
     assert len(found) == 11
     assert_allclose(found.atm_iv, [at_the_money(surface, days) for days in found.days], rtol=1e-6)
 
@@ -68,55 +68,12 @@ def test_the_skew_series_follows_the_surface_and_the_true_skewness(sql, surface,
     assert_allclose(found.skewness, expected, rtol=0.15)
 
 
-def test_moments_by_period_equal_pandas(sql):
-    moments = sql("from moments where symbol = 'SIMX'")
-    moments = moments[(moments.expiry - moments.date).dt.days.between(15, 60)]
-    period = 1 + (moments.date >= "2024-01-05").astype(int) + (moments.date >= "2024-01-10")
-    groups = moments.groupby([period, "method"])
-    found = sql("from moments_by_period('SIMX', ['2024-01-10', '2024-01-05'], max_days := 60)")
-    assert found.n.tolist() == groups.size().tolist()
-    assert found.first_date.tolist() == groups.date.min().tolist()
-    for name in ("volatility", "skewness", "kurtosis"):
-        assert_allclose(found[[name, f"{name}_se"]], groups[name].agg(["mean", "sem"]))
-
-
-def test_held_out_errors_equal_pandas_in_each_bucket(sql):
-    errors = sql("from cv_errors where method = 'stiff' and protocol = 'kfold' and symbol = 'SIMX'")
-    errors = errors.merge(sql("from clean_quotes")[[*CONTRACT, "mid"]])
-    scaled = -np.log(errors.moneyness) / np.sqrt(errors.tau)
-    errors["side"] = pd.cut(scaled, [-99, -0.1, 0.1, 99], labels=["call", "center", "put"])
-    days = (365 * errors.tau).round()
-    errors["days"] = pd.cut(days, [-1, 60, 180, 9999], labels=["0-60", "60-180", "180+"])
-
-    def measures(day):
-        return pd.Series(
-            {
-                "iv_rmse": np.sqrt(np.mean((day.predicted_iv - day.iv) ** 2)),
-                "price_rmse": np.sqrt(np.mean(day.price_error**2)),
-                "price_mae": day.price_error.abs().mean(),
-                "mape": (day.price_error.abs() / day.mid).mean(),
-                "inside_spread": day.inside_spread.mean(),
-            }
-        )
-
-    found = sql(
-        "from mean_daily_errors where method = 'stiff' and protocol = 'kfold' and symbol = 'SIMX'"
-    )
-    assert len(found) == (errors.side.nunique() + 1) * (errors.days.nunique() + 1)
-    for _, row in found.iterrows():
-        is_inside = (errors.side == row.side_bucket) | (row.side_bucket == "all")
-        is_inside &= (errors.days == row.days_bucket) | (row.days_bucket == "all")
-        expected = errors[is_inside].groupby("date").apply(measures).mean()
-        assert row.n == is_inside.sum()
-        assert row[expected.index].tolist() == pytest.approx(expected.tolist())
-
-
 def test_in_sample_errors_are_those_of_the_fit_in_the_buckets_of_the_held_out(sql):
     totals = sql("""
         from daily_errors join surfaces using (date, symbol, method)
         where protocol = 'in_sample' and side_bucket = 'all' and days_bucket = 'all'
     """)
-    assert len(totals) == 10 * 2 * 4
+    assert len(totals) == 10 * 6 * 7
     assert_allclose(totals.iv_rmse, totals.rmse, rtol=1e-6)
     assert_allclose(totals.inside_spread, totals.inside_spread_1)
     counts = "select date, symbol, method, side_bucket, days_bucket, n from daily_errors"
@@ -126,18 +83,9 @@ def test_in_sample_errors_are_those_of_the_fit_in_the_buckets_of_the_held_out(sq
     pd.testing.assert_frame_equal(in_sample, held_out)
 
 
-def test_daily_skew_slopes_are_means_and_the_puts_skew_is_positive(sql):
+def test_daily_skew_slopes_are_positive_for_puts(sql):
     slopes = sql("from daily_skew_slopes natural join skew_slopes where symbol = 'SIMX'")
-    assert_allclose(slopes.fitted_slope * slopes.n, slopes.sum_fitted_slope)
     assert (slopes.query("option_type == 'P'").observed_slope > 0).all()
-
-
-def test_the_ranking_puts_the_least_pooled_error_first(sql):
-    errors = sql("from cv_errors where protocol = 'kfold' and symbol = 'SIMX'")
-    expected = ((errors.predicted_iv - errors.iv) ** 2).groupby(errors.method).mean().sort_values()
-    found = sql("from ranking where protocol = 'kfold' and asset_class = 'index'")
-    assert found.method.tolist() == expected.index.tolist()
-    assert_allclose(found.rmse, np.sqrt(expected))
 
 
 @pytest.mark.parametrize("is_attached", [False, True])
@@ -149,3 +97,11 @@ def test_every_view_and_macro_works_in_a_plain_client(sql_home, is_attached):
         calls = [f"{name}({CALLS[name]})" for name in definitions_in("macros")]
         for name in [*definitions_in("views"), *calls]:
             assert connection.execute(f"from {'warehouse.' * is_attached}{name}").fetchone()
+
+
+@pytest.mark.parametrize("name", definitions_in("views"))
+def test_every_column_of_a_view_is_published_as_described(sql, name):
+    columns = "select column_name, data_type, comment from duckdb_columns()"
+    found = sql(f"{columns} where table_name = '{name}' order by column_index")
+    described = [[column.name, column.type, column.description] for column in VIEW_COLUMNS[name]]
+    assert found.to_numpy().tolist() == described

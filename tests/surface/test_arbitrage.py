@@ -112,6 +112,15 @@ def test_an_earlier_call_that_costs_more_is_a_calendar(surface_of):
         assert violations(table) == {"butterfly": 0, "calendar": 6}
 
 
+def test_options_on_futures_have_no_calendar(surface_of):
+    books = [quotes_of(falling, symbol=name).assign(on_futures=name == "A") for name in "BA"]
+    table = screen_quotes(pd.concat(books)).query("kind == 'calendar'")
+    assert table[["symbol", "n_checks", "n_violations"]].to_numpy().tolist() == [
+        ["A", 0, 0],
+        ["B", 12, 6],
+    ]
+
+
 def test_a_quote_without_a_spread_trades_at_its_price():
     quotes = quotes_of(bumped, 0.02).assign(bid=np.nan, ask=np.nan, iv_bid=np.nan, iv_ask=np.nan)
     assert violations(screen_quotes(quotes))["butterfly"] == 1

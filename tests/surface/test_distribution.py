@@ -41,6 +41,7 @@ def test_a_probability_in_percent_is_refused(surface_of, ssvi):
 
 
 @pytest.mark.filterwarnings("error")
-def test_wild_surfaces_give_numbers_or_nan_but_no_infinity(wild_surface):
-    found = [*wild_surface.cdf(PRICES, 0.25), *wild_surface.quantile([0.05, 0.95], 0.25)]
-    assert not np.isinf(found).any()
+def test_wild_surfaces_give_a_probability_wherever_they_have_a_volatility(wild_surface):
+    found = wild_surface.cdf(PRICES, 0.25)
+    assert np.isfinite(found[np.isfinite(wild_surface.iv(PRICES, 0.25))]).all()
+    assert not np.isinf([*found, *wild_surface.quantile([0.05, 0.95], 0.25)]).any()

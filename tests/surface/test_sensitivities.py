@@ -3,9 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import QuantLib as ql
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose as allclose_or_both_nan
+from scipy.linalg import solve_banded
+
+import volsurf_core as vs
 
 STRIKES = np.array([70.0, 90.0, 100.0, 104.0, 125.0])
+
+
+def assert_allclose(found, expected, **tolerances):
+    allclose_or_both_nan(found, expected, equal_nan=False, **tolerances)
 
 
 def at_spot(surface, spot):
@@ -102,11 +109,48 @@ def test_arguments_broadcast_and_bad_ones_are_unknown(surface_of, ssvi):
         expected = np.full((3, 5), np.nan)
         expected[0, 0] = one = function(100, 0.5)
         assert isinstance(one, float) and np.isfinite(one)
-        assert_allclose(function(strike, tau), expected)
+        allclose_or_both_nan(function(strike, tau), expected)
         assert function([], 0.5).shape == (0,)
 
 
-def test_wild_surfaces_give_numbers_or_nan_but_no_infinity(wild_surface):
-    greeks = wild_surface.greeks(STRIKES, 0.25, "C")
-    values = [wild_surface.density(STRIKES, 0.25), wild_surface.local_vol(STRIKES, 0.25)]
-    assert not np.isinf([*values, greeks.delta, greeks.gamma, greeks.vega]).any()
+def test_wild_surfaces_give_numbers_wherever_they_have_a_volatility(wild_surface):
+    greeks, vol = wild_surface.greeks(STRIKES, 0.25, "C"), wild_surface.iv(STRIKES, 0.25)
+    density, local = wild_surface.density(STRIKES, 0.25), wild_surface.local_vol(STRIKES, 0.25)
+    values = np.array([density, greeks.delta, greeks.gamma, greeks.vega])
+    assert not np.isinf([*values, local]).any()
+    assert np.isfinite(values[:, np.isfinite(vol)]).all()
+    assert np.isfinite(local[density > 0]).all()
+
+
+@pytest.mark.parametrize("symbol", [0, 1], ids=["index", "stock"])
+def test_the_local_volatility_of_arbfree_reprices_its_own_calls(symbol):
+    """Dupire's equation ∂c/∂τ = ½σ²(∂²c/∂k² − ∂c/∂k), by Crank and Nicolson, for a month.
+
+    Half-hour steps follow the trading clock, which changes pace at the open and the close.
+    """
+    market = vs.SimulatedMarket(n_dates=1, n_stocks=1)
+    raw = market.quotes(market.dates[0])
+    quotes = vs.clean(raw).quotes
+    surface = vs.fit(quotes[quotes.symbol == raw.symbol.unique()[symbol]], "arbfree")
+    step, tau = 1 / (48 * 365), 30 / 365
+    deviation = surface.iv(surface.forward(tau), tau) * np.sqrt(tau)
+    k, gap = np.linspace(-8 * deviation, 6 * deviation, 351, retstep=True)
+
+    def calls(tau):
+        forward = surface.forward(tau)
+        return surface.price(forward * np.exp(k), tau, "C") / (forward * surface.discount(tau))
+
+    call = calls(48 * step)  # The payoff's kink would need a finer grid.
+    stencil = np.array([1 + gap / 2, -2, 1 - gap / 2]) / gap**2
+    for middle in (np.arange(48, 30 * 48) + 0.5) * step:
+        rate = step / 4 * surface.local_vol(surface.forward(middle) * np.exp(k), middle) ** 2
+        # Where the density is lost in rounding, there is nothing to move.
+        rate[np.isnan(rate) & (np.abs(k) > 4 * deviation)] = rate[[0, -1]] = 0.0
+        below, here, above = stencil[:, None] * rate
+        right = call + below * np.roll(call, 1) + here * call + above * np.roll(call, -1)
+        call = solve_banded((1, 1), [-np.roll(above, 1), 1 - here, -np.roll(below, -1)], right)
+
+    near = np.abs(k) < 2.5 * deviation
+    found = vs.implied_vol(call, np.exp(k), tau, 1.0, 1.0, "C")
+    expected = surface.iv(surface.forward(tau) * np.exp(k), tau)
+    assert_allclose(found[near], expected[near], atol=5e-4)
