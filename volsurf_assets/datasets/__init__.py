@@ -6,6 +6,7 @@ from volsurf_assets.datasets import (
     implied,
     ingested,
     market,
+    papers,
     signals,
     studies,
     surfaces,
@@ -19,7 +20,7 @@ SURFACE_DATASET = surfaces.surface
 
 DATASETS = [
     value
-    for stage in (ingested, market, surfaces, implied, signals, validation, studies)
+    for stage in (ingested, market, surfaces, implied, signals, validation, studies, papers)
     for value in vars(stage).values()
     if isinstance(value, Dataset)
 ]

@@ -96,7 +96,7 @@ def _signals(
             (
                 each.curve.forward_at(tau),
                 np.full_like(tau, each.curve.spot),
-                *each.moment_ranges(tau)[1],
+                *each.moment_ranges(tau, settings)[1],
             )
             for each, tau in zip(surfaces, maturities, strict=True)
         ]

@@ -7,7 +7,8 @@ at least as much:
   neighbour is the forward itself, and the last is sold against the one below it alone, so that
   prices that rise with the strike are found too (Davis and Hobson 2007).
 - `calendar`: the nearest calls on each side of its moneyness, each from the first later expiry
-  that has one. The paper prints this inequality reversed.
+  that has one. The paper prints this inequality reversed. Options on futures have no such check,
+  as each expiry has an underlying of its own.
 
 A violation is a sale that brings in more than the portfolio costs. Surfaces are priced at the
 same contracts as the quotes, so that their counts compare.
@@ -20,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.surface import Surface
@@ -51,7 +52,7 @@ def screen_quotes(quotes: pd.DataFrame) -> Screening:
     checks take the European prices at the bid and ask volatilities. A quote without a spread
     trades at its one price.
     """
-    calls = _Calls.of(Chains.of(quotes))
+    calls = _Calls.of(Chains.of(quotes), quotes)
     chain = calls.chains.quotes
     has_spread = ~np.isnan(chain.bid + chain.ask)
     # A bid without a volatility has no time value, and such an ask is above every bound.
@@ -75,7 +76,7 @@ def screen_surfaces(surfaces: Mapping[str, Surface], quotes: pd.DataFrame) -> Sc
     Where a surface is unknown there is no check.
     """
     chains = Chains.of(quotes, only=surfaces)
-    calls = _Calls.of(chains)
+    calls = _Calls.of(chains, quotes)
     price = calls.price(chains.surface_iv(surfaces))
     butterfly, calendar = calls.butterfly_profit(price, price), calls.calendar_profit(price, price)
     return _count(chains, np.array([butterfly, calendar]))
@@ -88,11 +89,16 @@ class _Calls:
     chains: Chains
     smile: Ints
     moneyness: Floats
+    on_futures: Bools
 
     @classmethod
-    def of(cls, chains: Chains) -> "_Calls":
+    def of(cls, chains: Chains, quotes: pd.DataFrame) -> "_Calls":
         sizes = np.diff(chains.smile_bounds())
-        return cls(chains, np.repeat(np.arange(len(sizes)), sizes), chains.quotes.moneyness)
+        on_futures = np.zeros(len(chains.symbol), np.bool_)
+        if "on_futures" in quotes:
+            on_futures = quotes["on_futures"].to_numpy(np.bool_, na_value=False)[chains.quotes.row]
+        smile = np.repeat(np.arange(len(sizes)), sizes)
+        return cls(chains, smile, chains.quotes.moneyness, on_futures)
 
     @np.errstate(all="ignore")
     def price(self, vol: Floats) -> Floats:
@@ -116,7 +122,8 @@ class _Calls:
     def calendar_profit(self, bid: Floats, ask: Floats) -> Floats:
         below, above = self._later_quote(is_above=False), self._later_quote(is_above=True)
         moneyness, ask = np.append(self.moneyness, np.nan), np.append(ask, np.nan)
-        return bid - self._mix(moneyness[below], ask[below], moneyness[above], ask[above])
+        cost = self._mix(moneyness[below], ask[below], moneyness[above], ask[above])
+        return np.where(self.on_futures, np.nan, bid - cost)
 
     def _mix(self, below: Floats, below_ask: Floats, above: Floats, above_ask: Floats) -> Floats:
         """The cost of the mix of two calls whose mean strike is each quote's own."""

@@ -5,7 +5,6 @@ k = ln(K/F), v = σ√τ and d₂ = −k/v − v/2, that is Φ(−d₂) + φ(d�
 """
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
 from volsurf_core.market.curve import ForwardCurve
@@ -71,6 +70,8 @@ def log_quantiles(slices: Slices, probability: Floats) -> Floats:
     # Where nothing is passed, the first step stands in, and is refused as a bracket.
     outer = (side[:, None] * scanned[:, 1:] >= 0).argmax(axis=1)
     ends = np.sort(np.take_along_axis(scan, outer[:, None] + [0, 1], axis=1)).T
+    from scipy.optimize.elementwise import find_root  # slow to import, and few runs need it
+
     root = find_root(excess, ends, args=(known,), tolerances={"xatol": 1e-9})
     quantile = np.full(len(deviation), np.nan)
     quantile[known] = np.where(root.success, root.x, np.nan)
