@@ -276,8 +276,9 @@ def orosi_2012_table_3(stored):
 
 
 def orosi_2012_table_4(stored):
-    table = orosi_2012_table_2(stored).query("method in ('stiff', 'thin_plate')")
-    return table.assign(smoothing=table.method.map({"stiff": 0.01}))
+    groups = stored("coefficients").query("name == 'smoothing'").groupby(["symbol", "method"]).value
+    constants = groups.first().where(groups.nunique() == 1).rename("smoothing")
+    return orosi_2012_table_2(stored).merge(constants.reset_index())
 
 
 _OROSI = f"{TOTAL} and {INDICES} and protocol in ('in_sample', 'kfold', 'loo')"
