@@ -12,13 +12,15 @@ import pyarrow as pa
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.ingest.errors import UnreadableFile
 from volsurf_assets.ingest.files import find_files
+from volsurf_assets.ingest.notes import WARNING, condensed
 from volsurf_assets.ingest.read import read_file
 from volsurf_assets.ingest.settings import DateOrder, Hints, RateUnit, ReadSettings, UserLayout
-from volsurf_assets.ingest.summary import WARNING
 from volsurf_assets.wording import counted, listed
 from volsurf_core.market.frames import as_settings
 from volsurf_core.market.securities import told_apart
 from volsurf_core.market.symbols import SymbolSettings
+
+_WHOLE_NUMBERS = {pa.int64(): pd.Int64Dtype()}
 
 
 def read_quotes(
@@ -68,13 +70,9 @@ def read_quotes(
     if not tables:
         found = f"{listed(sorted(kinds))}, but no quotes" if kinds else "no data files"
         raise VolsurfError(f"{path} holds {found}")
-    for note in notes:
-        if f": {WARNING}" in note:
-            warnings.warn(note.replace(WARNING, "", 1), stacklevel=2)
+    for doubt in condensed(notes)[1]:
+        warnings.warn(doubt, stacklevel=2)
     rows = pa.concat_tables(tables)
     quotes = told_apart(rows.to_pandas(date_as_object=False, types_mapper=_WHOLE_NUMBERS.get))
     quotes.attrs["notes"] = notes
     return quotes
-
-
-_WHOLE_NUMBERS = {pa.int64(): pd.Int64Dtype()}

@@ -26,8 +26,8 @@ from volsurf_assets.ingest.layouts.advice import (
 from volsurf_assets.ingest.layouts.layout import Layout
 from volsurf_assets.ingest.layouts.market import market_of
 from volsurf_assets.ingest.layouts.recognition import Match
+from volsurf_assets.ingest.notes import WARNING
 from volsurf_assets.ingest.settings import DateOrder, DecimalMark, Hints, RateUnit, ReadSettings
-from volsurf_assets.ingest.summary import WARNING
 from volsurf_assets.ingest.values.contracts import Dialect, dialect_of, series_of
 from volsurf_assets.ingest.values.dates import readings
 from volsurf_assets.ingest.values.names import dates_in, symbol_in
