@@ -47,6 +47,14 @@ def test_a_run_ends_with_what_was_read_rejected_and_ranked(empty, data, tmp_path
     assert re.search(r"volsurf report --home \S*empty$", err, re.MULTILINE)
 
 
+def test_a_run_warns_when_most_quotes_are_useless(empty, tmp_path, caplog):
+    quotes = MARKET.quotes(DATES[0])
+    quotes.loc[quotes.index % 4 > 0, "bid"] = 0.0
+    quotes.drop(columns="price").to_csv(file := tmp_path / "chain.csv", index=False)
+    run(empty, file, select=["clean_quotes"])
+    assert re.search(r"7\d\.\d% of the quotes cannot be used", caplog.text)
+
+
 def test_the_commands_offered_name_no_home_that_they_would_find(home, monkeypatch, capsys):
     monkeypatch.setenv("VOLSURF_HOME", str(home))
     assert run(home) == 0

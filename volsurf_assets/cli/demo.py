@@ -25,7 +25,7 @@ def run_demo(home: Home, workers: int | None) -> None:
         executor.warm_up()
         _write_files(home)
         result = run(home, request, progress, executor)
-    show_data(home, result)
+    show_data(result)
     summary.show_ranking(home, results)
     show_problems(result)
     if result.failed:

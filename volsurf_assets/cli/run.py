@@ -10,6 +10,7 @@ from typing import Any
 from volsurf_assets.cli import summary
 from volsurf_assets.cli.progress import RunProgress
 from volsurf_assets.cli.status import left_behind, problems
+from volsurf_assets.cli.summary import QuoteCounts
 from volsurf_assets.cli.terminal import show_message
 from volsurf_assets.client import Warehouse, parse_date
 from volsurf_assets.datasets import (
@@ -30,7 +31,7 @@ from volsurf_assets.ingest import Hints, find_files
 from volsurf_assets.settings import Settings, load_settings
 from volsurf_assets.warehouse.catalogue.fits import TERM_MOMENTS
 from volsurf_assets.warehouse.manifest import Manifest, Source
-from volsurf_assets.wording import counted, duration
+from volsurf_assets.wording import duration
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +55,7 @@ class RunResult:
     read: list[Source]
     failed: list[Source]
     dates: list[str]
+    quotes: QuoteCounts
     computed: set[str]
     """The names of the datasets that have new results."""
     warnings: list[str]
@@ -64,7 +66,7 @@ def run_request(home: Home, request: Request) -> int:
     started, progress = time.monotonic(), RunProgress()
     with progress.shown(), workers_for(home, request, progress) as executor:
         result = run(home, request, progress, executor)
-    show_data(home, result)
+    show_data(result)
     if "cv_summary" in result.computed:
         summary.show_ranking(home)
     show_problems(result)
@@ -104,40 +106,32 @@ def run(home: Home, request: Request, progress: RunProgress, executor: Executor)
         after = session.manifest.sources()
         names = dict.fromkeys(source_name(home, p) for p in [*files, *find_files([home.inbox])])
         offered = [after[name] for name in names if name in after]
+        read = [each for each in offered if each.status == "ok" and each != before.get(each.source)]
         dates = _dates(session, request)
         computed = update(session, executor, datasets, dates)
+        quotes = QuoteCounts.of(session.manifest, dates if "clean_quotes" in computed else [])
         warnings = [
+            *summary.doubts(read, quotes),
             *problems(session.manifest, datasets, settings.methods),
             *left_behind(session.stored_results(), settings),
         ]
     if REPORT_ASSET in request.select:
         _write_report(home, progress)
-    return RunResult(
-        read=[s for s in offered if s.status == "ok" and s != before.get(s.source)],
-        failed=[source for source in offered if source.status == "failed"],
-        dates=dates,
-        computed=computed,
-        warnings=warnings,
-    )
+    failed = [source for source in offered if source.status == "failed"]
+    return RunResult(read, failed, dates, quotes, computed, warnings)
 
 
-def show_data(home: Home, result: RunResult) -> None:
+def show_data(result: RunResult) -> None:
     """Say what was read, and what was rejected and why."""
     summary.show_files(result.read, len(result.failed))
-    if "clean_quotes" in result.computed:
-        with Manifest(home) as manifest:
-            summary.show_cleaning(manifest, result.dates)
+    summary.show_cleaning(result.quotes)
 
 
 def show_problems(result: RunResult) -> None:
     """The warnings, and last the files that could not be read."""
-    warnings = list(result.warnings)
-    if n_unreadable := sum(source.n_unreadable for source in result.read):
-        rows = counted(n_unreadable, "row")
-        warnings.insert(0, f"{rows} could not be read; see the table unreadable_rows")
-    if (warnings or result.failed) and (result.computed or result.read):
+    if (result.warnings or result.failed) and (result.computed or result.read):
         show_message("")
-    for warning in warnings:
+    for warning in result.warnings:
         log.warning(warning)
     for source in result.failed:
         show_message(f"error: {source.message}", "red")

@@ -4,35 +4,25 @@ import shlex
 import shutil
 import sysconfig
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from rich.console import Console
 
 from volsurf_assets.cli.terminal import messages, printable, show_message, show_table
 from volsurf_assets.client import Warehouse
 from volsurf_assets.home import Home
+from volsurf_assets.ingest.notes import condensed
+from volsurf_assets.rejections import REASONS
 from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, RAW_QUOTES
 from volsurf_assets.warehouse.manifest import NO_METHOD, Manifest, Source
 from volsurf_assets.wording import counted, percent
 
 _NOTES_SHOWN = 5
 _REJECTED = "rejected: "
-_REASONS = {
-    "bad_strike": "the strike is not a positive number",
-    "adjusted_contract": "a contract adjusted for a split or merger",
-    "duplicate": "another quote of the same contract is used",
-    "expired": "no time is left to settlement",
-    "untraded": "a price without a trade behind it",
-    "no_bid": "nobody bids",
-    "crossed": "the bid is above the ask",
-    "no_forward": "the expiry has no forward price",
-    "below_intrinsic": "priced below its exercise value",
-    "above_bound": "priced above what it can ever pay",
-    "no_iv": "no volatility gives its price",
-    "filtered": "left out by your cleaning settings",
-    "stale": "out of line with the quotes beside it",
-}
+_HARMLESS = ("untraded", "filtered")
+"""Reasons that may well apply to most quotes."""
 # The ten folds are the one protocol that every method runs.
 _RANKING = """
     select asset_class, method, printf('%.5f', rmse), printf('%.5f', mae),
@@ -44,42 +34,74 @@ _RANKING = """
 """
 
 
+class QuoteCounts(NamedTuple):
+    """The quotes of the dates that have been cleaned, and the rejected ones by reason."""
+
+    dates: list[str]
+    n_quotes: int
+    rejected: Counter[str]
+
+    @classmethod
+    def of(cls, manifest: Manifest, dates: Sequence[str]) -> "QuoteCounts":
+        raw = manifest.results(RAW_QUOTES.name)
+        metrics = manifest.metrics(CLEAN_QUOTES.name, NO_METHOD)
+        cleaned = [date for date in dates if date in metrics and raw[date].n_rows]
+        rejected: Counter[str] = Counter()
+        for date in cleaned:
+            for name, count in metrics[date].items():
+                if name.startswith(_REJECTED):
+                    rejected[name.removeprefix(_REJECTED)] += int(count)
+        return cls(cleaned, sum(raw[date].n_rows for date in cleaned), rejected)
+
+
 def show_files(new: Sequence[Source], n_failed: int) -> None:
     """Say what these files held, and what was assumed in reading them."""
     if not new:
         return
     of = f"{len(new):,} of " if n_failed else ""
     show_message(f"\nRead {of}{counted(len(new) + n_failed, 'file')}:")
-    for kind in dict.fromkeys(source.kind for source in new):
-        files = [source for source in new if source.kind == kind]
+    for kind, layout in dict.fromkeys((source.kind, source.layout) for source in new):
+        files = [source for source in new if (source.kind, source.layout) == (kind, layout)]
         n_rows = sum(source.n_rows for source in files)
         where = Path(files[0].source).name if len(files) == 1 else counted(len(files), "file")
-        show_message(f"  {counted(n_rows, 'row')} of {kind or 'data'}, from {where}")
-    notes = [note for source in new for note in (source.message or "").splitlines()]
+        how = f" ({layout} layout)" if layout else ""
+        show_message(f"  {counted(n_rows, 'row')} of {kind or 'data'}{how}, from {where}")
+    notes, _ = _notes_and_doubts(new)
     for note in notes[:_NOTES_SHOWN]:
         show_message(f"note: {note}")
     if (n_more := len(notes) - _NOTES_SHOWN) > 0:
         show_message(f"The table source_files has {counted(n_more, 'more note')}.")
 
 
-def show_cleaning(manifest: Manifest, dates: Sequence[str]) -> None:
-    """Say how many quotes of these dates were kept, and why the others were not."""
-    raw = manifest.results(RAW_QUOTES.name)
-    metrics = manifest.metrics(CLEAN_QUOTES.name, NO_METHOD)
-    dates = [date for date in dates if date in metrics and raw[date].n_rows]
+def show_cleaning(counts: QuoteCounts) -> None:
+    """Say how many quotes were kept, and why the others were not."""
+    dates, n_quotes, n_rejected = counts.dates, counts.n_quotes, counts.rejected.total()
     if not dates:
         return
-    reasons: Counter[str] = Counter()
-    for date in dates:
-        reasons.update({k: int(n) for k, n in metrics[date].items() if k.startswith(_REJECTED)})
-    n_quotes, n_rejected = sum(raw[date].n_rows for date in dates), reasons.total()
     when = dates[0] if len(dates) == 1 else f"{len(dates):,} dates, {dates[0]} to {dates[-1]}"
     show_message(f"\nKept {n_quotes - n_rejected:,} of {counted(n_quotes, 'quote')} on {when}.")
     if n_rejected:
         show_message(f"Rejected {n_rejected:,} ({percent(n_rejected / n_quotes)}):")
-    for key, count in reasons.most_common():
-        reason, width = key.removeprefix(_REJECTED), len(f"{n_rejected:,}")
-        show_message(f"  {count:{width},}  {reason:17}  {_REASONS.get(reason, '')}".rstrip())
+    width = len(f"{n_rejected:,}")
+    for reason, count in counts.rejected.most_common():
+        show_message(f"  {count:{width},}  {reason:17}  {REASONS.get(reason, '')}".rstrip())
+
+
+def doubts(new: Sequence[Source], counts: QuoteCounts) -> Iterator[str]:
+    """Warnings that the files may not have been read as they were meant."""
+    yield from _notes_and_doubts(new)[1]
+    if n_unreadable := sum(source.n_unreadable for source in new):
+        yield f"{counted(n_unreadable, 'row')} could not be read; see the table unreadable_rows"
+    n_faulty = sum(n for reason, n in counts.rejected.items() if reason not in _HARMLESS)
+    if 2 * n_faulty > counts.n_quotes:
+        yield (
+            f"{percent(n_faulty / counts.n_quotes)} of the quotes cannot be used; "
+            "check their dates, spots and units in the table raw_quotes"
+        )
+
+
+def _notes_and_doubts(new: Sequence[Source]) -> tuple[list[str], list[str]]:
+    return condensed(line for source in new for line in (source.message or "").splitlines())
 
 
 def show_ranking(home: Home, console: Console = messages) -> None:
