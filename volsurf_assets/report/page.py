@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from html import escape
 from importlib.resources import files
 from itertools import pairwise
@@ -178,14 +179,17 @@ def _card(card: Card) -> str:
 
 
 def _table(table: Table) -> str:
-    head = _tag("tr", "".join(_tag("th", escape(each)) for each in table.head))
-    rows = _joined(_tag("tr", "".join(map(_cell, row))) for row in table.rows)
-    body = _tag("table", _tag("thead", head) + _tag("tbody", rows), f"labels-{table.n_labels}")
+    def line(tag: str, cells: Sequence[str | Method]) -> str:
+        classes = ("label" * (0 < position < table.n_labels) for position in range(len(cells)))
+        return _tag("tr", "".join(map(partial(_tag, tag), map(_cell, cells), classes)))
+
+    rows = _joined(line("td", row) for row in table.rows)
+    body = _tag("table", _tag("thead", line("th", table.head)) + _tag("tbody", rows))
     return _tag("div", body, "scrolls") + _paragraph(table.note, "note")
 
 
 def _cell(value: str | Method) -> str:
-    return _tag("td", _method(value) if isinstance(value, Method) else escape(value))
+    return _method(value) if isinstance(value, Method) else escape(value)
 
 
 def _method(method: Method) -> str:

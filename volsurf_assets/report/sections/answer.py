@@ -7,6 +7,7 @@ from volsurf_assets.report.page import Block, Card, Method, Section, Table, Tile
 from volsurf_assets.report.scope import Scope
 from volsurf_assets.report.sections.implied import NEEDS_MOMENTS
 from volsurf_assets.report.style import COLOURS
+from volsurf_assets.settings import ValidationSettings
 from volsurf_assets.wording import (
     ASSET_CLASSES,
     UNKNOWN,
@@ -18,12 +19,19 @@ from volsurf_assets.wording import (
 )
 
 
-def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
+def answer_section(
+    scope: Scope, errors: Errors, moments: Overlap, settings: ValidationSettings
+) -> Section:
     if not scope.dates:
         advice = "Load some with `volsurf run PATH`, or try `volsurf demo`."
         return Section("Answer", "This home has no quotes yet", [advice], [])
     heading = "No method has been scored yet"
     paragraphs = ["The ranking needs cross-validation errors, which `volsurf run` computes."]
+    if not (settings.protocols or settings.extra_protocols):
+        heading = "This home does not rank its methods"
+        paragraphs = [
+            "To rank them, set `cross_validation.protocols` in volsurf.toml and run again."
+        ]
     tiles: list[Tile] = []
     rankings: dict[str, pd.DataFrame] = {}
     protocol = next(iter(errors.overlaps), None)
@@ -31,6 +39,10 @@ def answer_section(scope: Scope, errors: Errors, moments: Overlap) -> Section:
         rankings = {name: errors.ranking(protocol, name) for name in errors.asset_classes(protocol)}
         heading, paragraphs, tiles = _verdict(rankings, protocol)
         paragraphs += [_other_kinds(errors), errors.overlaps[protocol].note]
+        if settings.share < 1:
+            paragraphs.append(
+                f"The settings validate a draw of {percent(settings.share)} of the symbol-days."
+            )
 
     if not moments.methods:
         paragraphs.append(
