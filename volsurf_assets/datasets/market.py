@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas import DataFrame
 
 from volsurf_assets.engine.checks import Check, metric_by_date
@@ -11,6 +12,7 @@ from volsurf_assets.engine.inputs import Input, LastKnown, Window
 from volsurf_assets.warehouse.catalogue.market import (
     CLEAN_QUOTES,
     CLOSES,
+    EXPECTED_DIVIDENDS,
     FORWARDS,
     RATES,
     RAW_QUOTES,
@@ -21,27 +23,33 @@ from volsurf_assets.warehouse.catalogue.market import (
     UNDERLYINGS,
     YIELD_CURVES,
 )
+from volsurf_assets.warehouse.catalogue.reference import DIVIDEND_YIELDS, DIVIDENDS
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.market import cleaning as cleaner
-from volsurf_core.market.contracts import CONTRACT
-from volsurf_core.market.forwards import ForwardSettings, implied_forwards
-from volsurf_core.market.rates import RateSettings, implied_rates
-from volsurf_core.market.symbols import SymbolSettings, conventions
+from volsurf_core.market.contracts import CONTRACT, currencies_of
+from volsurf_core.market.dividend_checks import describe_faults
+from volsurf_core.market.dividends import DAYS_AHEAD, DAYS_BACK, YIELD_LIFE_DAYS
+from volsurf_core.market.forwards import ForwardSettings, Underlyings, implied_forwards
+from volsurf_core.market.options import AmericanSettings
+from volsurf_core.market.rates import RateSettings, implied_rates, is_assumed
+from volsurf_core.market.sorted_quotes import screen
+from volsurf_core.market.symbols import SymbolSettings
 from volsurf_core.market.trades import clean_trades
 from volsurf_core.validation.summary import describe_underlyings
 
 
 def _rate_metrics(rates: pa.Table) -> dict[str, float]:
-    return {"flat curves": rates["source"].to_pylist().count("flat")}
+    return {"flat curves": int(is_assumed(rates.to_pandas()).sum())}
 
 
 @dataset(
     reads=[
         RAW_QUOTES,
-        Input(RAW_TRADES, columns=("symbol",)),
+        Input(RAW_TRADES, columns=("symbol", "market")),
         LastKnown(YIELD_CURVES, days=cleaner.CURVE_LIFE_DAYS),
     ],
     writes=RATES,
+    version=2,
     needs="a file of quotes",
     metrics=_rate_metrics,
     checks=[
@@ -61,23 +69,83 @@ def rates(
     symbols: Mapping[str, SymbolSettings],
 ) -> DataFrame:
     """The zero curve: from the box spreads of index options, else from your own curves."""
-    traded = {conventions(symbol, symbols).currency for symbol in raw_trades["symbol"].unique()}
-    return implied_rates(raw_quotes, yield_curves, rates, sorted(traded))
+    return implied_rates(raw_quotes, yield_curves, rates, currencies_of(raw_trades, symbols))
 
 
-@dataset(reads=[RAW_QUOTES, RATES, Window(CLOSES)], writes=FORWARDS, by_symbol=True, needs="quotes")
+_SET_ASIDE, _MOST_NAMED = "set aside: ", 5
+
+
+def _forward_metrics(forwards: pa.Table, expected: pa.Table) -> dict[str, float]:
+    assumed = forwards.filter(pc.field("source") == "spot")["symbol"]
+    faults = describe_faults(
+        expected.filter(pc.field("fault").is_valid()).to_pandas(date_as_object=False)
+    )
+    return {
+        "symbols with assumed forwards": len(assumed.unique()),
+        "dividends set aside": len(faults),
+        **{_SET_ASIDE + each: 1 for each in faults[:_MOST_NAMED]},
+    }
+
+
+class _DividendCheck(Check):
+    """Also names the first few dividends."""
+
+    def problem(self, manifest: Manifest, method: str) -> str | None:
+        if (problem := super().problem(manifest, method)) is None:
+            return None
+        keys = (key for each in manifest.metrics(FORWARDS.name, method).values() for key in each)
+        named = {key.removeprefix(_SET_ASIDE): None for key in keys if key.startswith(_SET_ASIDE)}
+        return ". ".join([problem, *list(named)[:_MOST_NAMED]])
+
+
+@dataset(
+    reads=[
+        RAW_QUOTES,
+        RATES,
+        Window(CLOSES),
+        Window(DIVIDENDS, days=DAYS_BACK, ahead=DAYS_AHEAD, on="ex_date"),
+        LastKnown(DIVIDEND_YIELDS, per="symbol", days=YIELD_LIFE_DAYS),
+    ],
+    writes=[FORWARDS, EXPECTED_DIVIDENDS],
+    version=2,
+    by_symbol=True,
+    needs="quotes",
+    metrics=_forward_metrics,
+    checks=[
+        Check(
+            "forwards_are_not_assumed",
+            "chains whose forward is assumed from the spot, for want of a call and a put",
+            "ingest both, or the symbol's dividends, or set forwards.dividend_yield",
+            metric_by_date(FORWARDS, "symbols with assumed forwards"),
+        ),
+        _DividendCheck(
+            "dividends_fit_the_forwards",
+            "chains that take the implied yield, as a dividend cannot be right",
+            "correct those that have a fault in expected_dividends",
+            metric_by_date(FORWARDS, "dividends set aside"),
+        ),
+    ],
+)
 def forwards(
-    raw_quotes: DataFrame, rates: DataFrame, closes: DataFrame, forwards: ForwardSettings
-) -> DataFrame:
-    """The forward price and dividend yield that each expiry's quotes imply."""
-    return implied_forwards(raw_quotes, rates, closes, forwards)
+    raw_quotes: DataFrame,
+    rates: DataFrame,
+    closes: DataFrame,
+    dividends: DataFrame,
+    dividend_yields: DataFrame,
+    forwards: ForwardSettings,
+    american: AmericanSettings,
+) -> tuple[DataFrame, DataFrame]:
+    """The forward, spot and borrow rate that each expiry's quotes imply, and the dividends due."""
+    underlyings = Underlyings(closes, dividends, dividend_yields)
+    return implied_forwards(screen(raw_quotes), rates, underlyings, forwards, american)
 
 
 def _unaccounted(manifest: Manifest, _: str) -> dict[str, float]:
     tables = (RAW_QUOTES, CLEAN_QUOTES, REJECTED_QUOTES)
     raw, clean, rejected = (manifest.results(table.name) for table in tables)
     return {
-        date: abs(raw[date].n_rows - clean[date].n_rows - rejected[date].n_rows) for date in clean
+        date: abs(raw[date].n_rows - clean[date].n_rows - rejected[date].n_rows)
+        for date in clean.keys() & raw.keys() & rejected.keys()
     }
 
 
@@ -87,10 +155,10 @@ def _cleaning_metrics(clean: pa.Table, rejected: pa.Table) -> dict[str, float]:
 
 
 @dataset(
-    reads=[RAW_QUOTES, FORWARDS],
+    reads=[RAW_QUOTES, FORWARDS, EXPECTED_DIVIDENDS],
     writes=[CLEAN_QUOTES, REJECTED_QUOTES],
     by_symbol=True,
-    version=2,
+    version=3,
     needs="quotes that have an implied volatility",
     metrics=_cleaning_metrics,
     checks=[
@@ -103,10 +171,14 @@ def _cleaning_metrics(clean: pa.Table, rejected: pa.Table) -> dict[str, float]:
     ],
 )
 def clean_quotes(
-    raw_quotes: DataFrame, forwards: DataFrame, cleaning: cleaner.CleaningSettings
+    raw_quotes: DataFrame,
+    forwards: DataFrame,
+    expected_dividends: DataFrame,
+    cleaning: cleaner.CleaningSettings,
+    american: AmericanSettings,
 ) -> tuple[DataFrame, DataFrame]:
     """Each quote's implied volatility, or else its reason in rejected_quotes."""
-    return cleaner.clean_quotes(raw_quotes, forwards, cleaning)
+    return cleaner.clean_quotes(raw_quotes, forwards, expected_dividends, cleaning, american)
 
 
 _COUNTED = (*CONTRACT[1:], "root", "quote_time", "volume", "asset_class")
@@ -122,12 +194,20 @@ def underlyings(raw_quotes: DataFrame, sectors: DataFrame) -> DataFrame:
     return describe_underlyings(raw_quotes, sectors)
 
 
-@dataset(reads=[RAW_TRADES, RATES], writes=TRADES, by_symbol=True, needs="a file of trades")
+@dataset(
+    reads=[RAW_TRADES, RATES, EXPECTED_DIVIDENDS],
+    writes=TRADES,
+    version=2,
+    by_symbol=True,
+    needs="a file of trades",
+)
 def trades(
     raw_trades: DataFrame,
     rates: DataFrame,
+    expected_dividends: DataFrame,
     symbols: Mapping[str, SymbolSettings],
     forwards: ForwardSettings,
+    american: AmericanSettings,
 ) -> DataFrame:
     """Each trade's implied volatility, with a yield from the calls and puts traded before it."""
-    return clean_trades(raw_trades, rates, symbols, forwards)
+    return clean_trades(raw_trades, rates, symbols, forwards, american, expected_dividends)

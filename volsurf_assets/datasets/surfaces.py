@@ -8,7 +8,11 @@ from volsurf_assets.engine.checks import Check, metric_by_date
 from volsurf_assets.engine.dataset import dataset
 from volsurf_assets.engine.inputs import Input, Priors, Window
 from volsurf_assets.warehouse.catalogue.fits import COEFFICIENTS, SMILES, SURFACES
-from volsurf_assets.warehouse.catalogue.market import CLEAN_QUOTES, REJECTED_QUOTES
+from volsurf_assets.warehouse.catalogue.market import (
+    CLEAN_QUOTES,
+    EXPECTED_DIVIDENDS,
+    REJECTED_QUOTES,
+)
 from volsurf_assets.warehouse.catalogue.reference import EVENTS
 from volsurf_assets.warehouse.surface_state import encode_surface
 from volsurf_core.market.schedule import EVENT_DAYS
@@ -23,6 +27,7 @@ class _EventsOfMethod(Window):
 
 
 EVENTS_AHEAD = _EventsOfMethod(EVENTS, ahead=EVENT_DAYS)
+DIVIDENDS_AHEAD = Input(EXPECTED_DIVIDENDS, name="dividends")
 PRIORS = Priors(CLEAN_QUOTES, name="previous")
 UNBID = Input(REJECTED_QUOTES, name="unbid", columns=UNBID_COLUMNS)
 
@@ -37,7 +42,7 @@ def _fit_metrics(surfaces: pa.Table, *_: pa.Table) -> dict[str, float]:
 
 
 @dataset(
-    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD],
+    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD, DIVIDENDS_AHEAD],
     writes=[SURFACES, SMILES, COEFFICIENTS],
     version=2,
     by_symbol=True,
@@ -56,9 +61,12 @@ def surface(
     previous: DataFrame,
     unbid: DataFrame,
     events: DataFrame,
+    dividends: DataFrame,
     method: Method,
 ) -> tuple[DataFrame, DataFrame, DataFrame]:
     """Each symbol's fitted surface, its smiles at the quotes, and any parameters."""
-    fits = fit_symbols(clean_quotes, method, previous, unbid=unbid, events=events)
+    fits = fit_symbols(
+        clean_quotes, method, previous, unbid=unbid, events=events, dividends=dividends
+    )
     states = DataFrame(map(encode_surface, fits.surfaces))
     return fits.summary.join(states), fits.smiles, fits.coefficients

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.market.curve import ForwardCurve
+from volsurf_core.market.dividend_frames import CurveDividends
 from volsurf_core.market.schedule import Event, Schedule, events_by_symbol
 from volsurf_core.market.unbid import NO_UNBID, Unbid, unbid_by_symbol
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
@@ -60,13 +61,14 @@ class Chain:
         *,
         unbid: pd.DataFrame | None = None,
         events: pd.DataFrame | None = None,
+        dividends: pd.DataFrame | None = None,
     ) -> "Chain":
         """The chain in rows of `clean_quotes`. Beyond `REQUIRED_COLUMNS`, all can be derived."""
         for name in ("date", "symbol"):
             if name in quotes and (count := quotes[name].nunique()) > 1:
                 raise ValueError(f"a surface is for one {name}, but the quotes hold {count}")
         symbol = quotes["symbol"].iloc[0] if "symbol" in quotes and len(quotes) else ""
-        return _Builder(quotes, unbid, events).chain(symbol, np.arange(len(quotes)))
+        return _Builder(quotes, unbid, events, dividends).chain(symbol, np.arange(len(quotes)))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -98,17 +100,24 @@ _ARRAYS = tuple(each.name for each in fields(Chain) if each.name not in ("curve"
 
 
 def split_chains(
-    quotes: pd.DataFrame, *, unbid: pd.DataFrame | None = None, events: pd.DataFrame | None = None
+    quotes: pd.DataFrame,
+    *,
+    unbid: pd.DataFrame | None = None,
+    events: pd.DataFrame | None = None,
+    dividends: pd.DataFrame | None = None,
 ) -> Iterator[tuple[str, Chain]]:
     """Each symbol's chain in one date's `clean_quotes`, in the order of the symbols."""
-    return iter(_split(quotes, unbid, events))
+    return iter(_split(quotes, unbid, events, dividends))
 
 
 @reusable
 def _split(
-    quotes: pd.DataFrame, unbid: pd.DataFrame | None, events: pd.DataFrame | None
+    quotes: pd.DataFrame,
+    unbid: pd.DataFrame | None,
+    events: pd.DataFrame | None,
+    dividends: pd.DataFrame | None,
 ) -> list[tuple[str, Chain]]:
-    builder = _Builder(quotes, unbid, events)
+    builder = _Builder(quotes, unbid, events, dividends)
     codes, symbols = pd.factorize(quotes["symbol"], sort=True)
     order = np.argsort(codes, kind="stable")
     return [
@@ -162,11 +171,16 @@ class _Builder:
     """Reads the DataFrames once, and then makes each symbol's chain from arrays alone."""
 
     def __init__(
-        self, quotes: pd.DataFrame, unbid: pd.DataFrame | None, events: pd.DataFrame | None
+        self,
+        quotes: pd.DataFrame,
+        unbid: pd.DataFrame | None,
+        events: pd.DataFrame | None,
+        dividends: pd.DataFrame | None,
     ) -> None:
         self._columns = _columns(quotes)
         self._unbid = unbid_by_symbol(unbid, quotes)
         self._events = events_by_symbol(events, quotes)
+        self._dividends = CurveDividends(dividends, quotes)
         self._on_futures = np.zeros(len(quotes), np.bool_)
         if "on_futures" in quotes:
             self._on_futures = quotes["on_futures"].to_numpy(np.bool_, na_value=False)
@@ -185,16 +199,18 @@ class _Builder:
             forward=arrays["forward"][firsts],
             discount=arrays["discount"][firsts],
             spot=float(spots[0]) if len(spots) else np.nan,
+            on_futures=bool(self._on_futures[rows].any()),
         )
+        schedule = self._schedule(rows, firsts, self._events.get(symbol, ()))
         is_call = arrays["is_call"]
         one_sided = is_call.all() or not is_call.any()
         return Chain(
-            curve=curve,
+            curve=self._dividends.onto(curve, symbol, rows[firsts], schedule.expiries),
             row=rows,
             is_fitted=(is_call == (arrays["strike"] >= arrays["forward"])) | one_sided,
             unbid=self._unbid.get(symbol, NO_UNBID),
-            schedule=self._schedule(rows, firsts, self._events.get(symbol, ())),
-            on_futures=bool(self._on_futures[rows].any()),
+            schedule=schedule,
+            on_futures=curve.on_futures,
             **arrays,
         )
 

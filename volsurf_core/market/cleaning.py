@@ -1,18 +1,21 @@
 """From raw quotes to implied volatilities, with a reason for every quote left out."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from volsurf_core.market.contracts import CONTRACT, complete_contracts
-from volsurf_core.market.forwards import ForwardSettings, forwards_of
+from volsurf_core.market.dividend_checks import describe_faults
+from volsurf_core.market.dividend_frames import as_dividend_yields, as_dividends
+from volsurf_core.market.dividends import YIELD_LIFE_DAYS, cash_dividends, payments_by_symbol
+from volsurf_core.market.forwards import ForwardSettings, Underlyings, implied_forwards
 from volsurf_core.market.frames import as_closes, as_curves, as_quotes, as_settings
-from volsurf_core.market.options import Options
-from volsurf_core.market.rates import RateSettings, implied_rates
+from volsurf_core.market.options import AmericanSettings, EarlyExercise, Options
+from volsurf_core.market.rates import RateSettings, implied_rates, is_assumed
 from volsurf_core.market.samples import CleaningSettings, in_sample
 from volsurf_core.market.sorted_quotes import Book, Reason, numbers, reason_names, reject, screen
 from volsurf_core.market.spots import implied_spot
@@ -25,6 +28,7 @@ __all__ = ["CURVE_LIFE_DAYS", "Cleaned", "CleaningSettings", "clean", "clean_quo
 
 CURVE_LIFE_DAYS = 366
 """A user's curve stands in for later dates for this long."""
+_MANY_DUPLICATES = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,8 @@ class Cleaned:
     """As the table `forwards`."""
     rates: pd.DataFrame
     """As the table `rates`. A `source` of `flat` says that the rate is assumed."""
+    dividends: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As the table `expected_dividends`."""
 
 
 def clean(
@@ -46,9 +52,12 @@ def clean(
     *,
     curves: pd.DataFrame | None = None,
     closes: pd.DataFrame | None = None,
+    dividends: pd.DataFrame | None = None,
+    dividend_yields: pd.DataFrame | None = None,
     symbols: Mapping[str, SymbolSettings | Mapping[str, Any]] | None = None,
     rates: RateSettings | Mapping[str, Any] | None = None,
     forwards: ForwardSettings | Mapping[str, Any] | None = None,
+    american: AmericanSettings | Mapping[str, Any] | None = None,
     cleaning: CleaningSettings | Mapping[str, Any] | None = None,
 ) -> Cleaned:
     """Rates, forwards and implied volatilities for quotes of any dates and symbols.
@@ -56,43 +65,94 @@ def clean(
     `raw` needs date, symbol, expiry, strike, option_type, and bid and ask or a settlement price.
     The other columns of `raw_quotes` are used if present. `curves` (date, tau, rate, and currency
     unless it is USD) are zero curves, of which each date takes the latest within a year. `closes`
-    (date, symbol, close) stand in for a missing spot. The other arguments are dicts like the
+    (date, symbol, close) stand in for a missing spot. `dividends` (symbol, ex_date, amount) are the
+    stocks' cash dividends, past and declared. `dividend_yields` (date, symbol, dividend_yield) are
+    those of indices, for where the quotes give no forward. The other arguments are dicts like the
     sections of `volsurf.toml` of those names, such as `cleaning={"sample": "francois_2022"}`.
 
     Rates come first from the index options in `raw`. So for the warehouse's own numbers on a subset
     without those, pass its `rates` table as `curves`. With neither, a flat rate is assumed, and a
-    warning says so unless `rates` is given.
+    warning says so unless `rates` is given. The same holds for an assumed forward and `forwards`.
+    A dividend that cannot be right is named in a warning, and its symbol takes the implied yield.
     """
     by_symbol = {name: as_settings(SymbolSettings, each) for name, each in (symbols or {}).items()}
     rate_settings = as_settings(RateSettings, rates)
     forward_settings = as_settings(ForwardSettings, forwards)
     cleaning_settings = as_settings(CleaningSettings, cleaning)
+    american_settings = as_settings(AmericanSettings, american)
+    dividends, dividend_yields = as_dividends(dividends), as_dividend_yields(dividend_yields)
     quotes = complete_contracts(as_quotes(raw, by_symbol), by_symbol)
     curves, closes = as_curves(curves), as_closes(closes)
     by_date = list(quotes.groupby("date")) or [(pd.Timestamp(0), quotes)]
     results = []
     for date, day in by_date:
-        known = curves[(date - curves["date"]).dt.days.between(0, CURVE_LIFE_DAYS)]
-        latest = known[known["date"] == known.groupby("currency")["date"].transform("max")]
-        day_rates = implied_rates(day, latest, rate_settings)
-        book, day_closes = screen(day), closes[closes["date"] == date]
-        day_forwards = forwards_of(book, day_rates, day_closes, forward_settings)
-        tables = _clean_book(day, book, day_forwards, cleaning_settings)
-        for table in (day_forwards, day_rates):
-            table.insert(0, "date", pd.Series(date, table.index, quotes["date"].dtype))
-        results.append((*tables, day_forwards, day_rates))
-    cleaned = Cleaned(*(pd.concat(each, ignore_index=True) for each in zip(*results, strict=True)))
-    if rates is None and (cleaned.rates["source"] == "flat").any():
-        warnings.warn(
-            f"no index options or curve give an interest rate, so {rate_settings.flat_rate:.0%} "
-            "is assumed; pass curves, or choose a rate as in rates={'flat_rate': 0.05}",
-            stacklevel=2,
+        day_rates = implied_rates(
+            day, _latest(curves, "currency", date, CURVE_LIFE_DAYS), rate_settings
         )
+        underlyings = Underlyings(
+            closes[closes["date"] == date],
+            dividends,
+            _latest(dividend_yields, "symbol", date, YIELD_LIFE_DAYS),
+        )
+        book = screen(day)
+        day_forwards, expected = implied_forwards(
+            book, day_rates, underlyings, forward_settings, american_settings
+        )
+        tables = _clean_book(
+            day, book, day_forwards, expected, cleaning_settings, american_settings
+        )
+        for table in (day_forwards, day_rates, expected):
+            table.insert(0, "date", pd.Series(date, table.index, quotes["date"].dtype))
+        results.append((*tables, day_forwards, day_rates, expected))
+    cleaned = Cleaned(*(pd.concat(each, ignore_index=True) for each in zip(*results, strict=True)))
+    for doubt in _doubts(cleaned, rates is None, forwards is None):
+        warnings.warn(doubt, stacklevel=2)
     return cleaned
 
 
+def _latest(rows: pd.DataFrame, per: str, date: Any, life_days: int) -> pd.DataFrame:
+    known = rows[(date - rows["date"]).dt.days.between(0, life_days)]
+    return known[known["date"] == known.groupby(per)["date"].transform("max")]
+
+
+def _doubts(cleaned: Cleaned, of_rates: bool, of_forwards: bool) -> Iterator[str]:
+    """What was assumed or set aside."""
+    if of_rates and is_assumed(cleaned.rates).any():
+        yield (
+            f"no index options or curve give an interest rate, so {RateSettings.flat_rate:.0%} "
+            "is assumed; pass curves, or choose a rate as in rates={'flat_rate': 0.05}"
+        )
+    assumed = cleaned.forwards.loc[cleaned.forwards["source"] == "spot", "symbol"].unique()
+    if of_forwards and len(assumed):
+        yield (
+            f"no call and put give a forward for {_some(list(assumed), ', ')}, so it is assumed "
+            "from the spot, with no dividends; pass dividends or dividend_yields, or choose a "
+            "yield as in forwards={'dividend_yield': 0.02}"
+        )
+    if faults := describe_faults(cleaned.dividends):
+        yield (
+            f"{_some(faults, '; ')}. The implied yield is used in place of such a symbol's "
+            "dividends; correct them, in cash for each share as it traded then"
+        )
+    duplicates = (cleaned.rejected["reason"] == "duplicate").sum()
+    if duplicates > _MANY_DUPLICATES * (len(cleaned.quotes) + len(cleaned.rejected)):
+        yield (
+            f"{duplicates:,} quotes repeat a contract, and only the last of each is kept; pass the "
+            "column root, or the contracts' symbols, to tell SPX from SPXW, or keep one snapshot"
+        )
+
+
+def _some(items: list[str], separator: str, most: int = 10) -> str:
+    more = [f"and {len(items) - most} more"] if len(items) > most else []
+    return separator.join(items[:most] + more)
+
+
 def clean_quotes(
-    raw_quotes: pd.DataFrame, forwards: pd.DataFrame, settings: CleaningSettings
+    raw_quotes: pd.DataFrame,
+    forwards: pd.DataFrame,
+    expected_dividends: pd.DataFrame,
+    settings: CleaningSettings,
+    american: AmericanSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split one date's raw quotes into the clean and the rejected, both sorted by contract.
 
@@ -100,22 +160,30 @@ def clean_quotes(
 
     - moneyness: strike over forward.
     - bid, ask, mid: `mid` is the settlement price where there is no bid and ask.
-    - iv, iv_bid, iv_ask: annual volatilities, Barone-Adesi and Whaley's for an American option.
+    - iv, iv_bid, iv_ask: annual volatilities, by `american.model` for an American option.
       The last two are NaN where that price has none.
     - delta: Black–Scholes spot delta, or the forward delta without a spot; negative for puts.
+      It stops at one share, which a forward a little above the spot's carry would take it past.
     - vega: change of price for a unit of volatility.
     - is_otm: a call struck at or over the forward, or a put struck under it.
     - volume, open_interest: in contracts.
     - quote_time, calendar, on_futures: as in `raw_quotes`.
+    - escrowed_dividends: as in `forwards`.
 
     The rejected have the contract, root, bid, ask, source_file, and the first `Reason` that holds.
     Those that are filtered or stale keep their iv, iv_bid and iv_ask.
     """
-    return _clean_book(raw_quotes, screen(raw_quotes), forwards, settings)
+    book = screen(raw_quotes)
+    return _clean_book(raw_quotes, book, forwards, expected_dividends, settings, american)
 
 
 def _clean_book(
-    raw_quotes: pd.DataFrame, book: Book, forwards: pd.DataFrame, settings: CleaningSettings
+    raw_quotes: pd.DataFrame,
+    book: Book,
+    forwards: pd.DataFrame,
+    expected_dividends: pd.DataFrame,
+    settings: CleaningSettings,
+    american: AmericanSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     key = ["symbol", "expiry", "settlement"]
     market = forwards.astype(book.expiries.dtypes[key]).set_index(key)
@@ -124,8 +192,12 @@ def _clean_book(
         numbers(market, name) for name in ("spot", "rate", "discount", "forward", "dividend_yield")
     )
     is_implied = market["source"].isin(["parity", "junction"]).to_numpy()
-    nearest = implied_spot(book, np.where(is_implied, forward * discount, np.nan))[0]
+    payments = payments_by_symbol(expected_dividends)
+    cash = cash_dividends(payments, book.expiries["symbol"], book.expiry_day, book.tau)
+    gross = forward * discount + cash.present_value(book.tau, rate)
+    nearest = implied_spot(book, np.where(is_implied, gross, np.nan))[0]
     exercise_spot = np.where(np.isnan(dividend_yield), nearest, spot)
+    exercise_spot[~book.has_carry] = np.nan
 
     priced = np.flatnonzero(book.is_usable)
     options = Options(
@@ -133,8 +205,10 @@ def _clean_book(
         book.is_call[priced],
         book.is_american[priced],
         *(each[book.expiry[priced]] for each in (book.tau, rate, forward, exercise_spot)),
+        EarlyExercise(american.model, cash)[book.expiry[priced]],
+        (book.ask - book.bid)[priced],
     )
-    iv = options.implied_vol(book.mid[priced])
+    iv, iv_bid, iv_ask = options.implied_vols(book.mid[priced], book.bid[priced], book.ask[priced])
     reason = book.reason.copy()
     reason[priced] = reject(reason[priced], options.faults(book.mid[priced], iv))
 
@@ -144,6 +218,7 @@ def _clean_book(
     strike, tau = options.strike, options.tau
     delta_scale = np.where(np.isnan(spot), 1.0, discount * forward / spot)[expiry]
     spot, forward, discount = spot[expiry], forward[expiry], discount[expiry]
+    delta = black_delta(strike, tau, forward, delta_scale, iv, options.is_call)
     quotes = _take(raw_quotes, [*CONTRACT, "exercise"], rows).assign(
         tau=tau,
         spot=spot,
@@ -154,14 +229,15 @@ def _clean_book(
         ask=book.ask[kept],
         mid=book.mid[kept],
         iv=iv,
-        iv_bid=options.implied_vol(book.bid[kept]),
-        iv_ask=options.implied_vol(book.ask[kept]),
-        delta=black_delta(strike, tau, forward, delta_scale, iv, options.is_call),
+        iv_bid=iv_bid[solved],
+        iv_ask=iv_ask[solved],
+        delta=np.where(book.has_carry[expiry], np.clip(delta, -1.0, 1.0), delta),
         vega=black_vega(strike, tau, forward, discount, iv),
         is_otm=options.is_otm,
         volume=numbers(raw_quotes, "volume")[rows],
         open_interest=numbers(raw_quotes, "open_interest")[rows],
         **_take(raw_quotes, ["quote_time", "calendar", "on_futures"], rows),
+        escrowed_dividends=numbers(market, "escrowed_dividends")[expiry],
     )
     wanted = in_sample(quotes, settings)
     reason[kept[~wanted]] = Reason.FILTERED

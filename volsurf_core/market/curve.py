@@ -1,27 +1,69 @@
 """One symbol's forwards and discount factors, at any maturity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from volsurf_core.numerics.arrays import Floats
+from volsurf_core.pricing.exact import CashDividends
+from volsurf_core.pricing.lattice import SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
 class ForwardCurve:
-    """Forwards and discount factors at the listed expiries, log-linear in time between them."""
+    """Forwards and discount factors at the listed expiries, log-linear in time between them.
+
+    Where cash dividends are known, the forward falls by each on its ex-date.
+    """
 
     tau: Floats
     forward: Floats
     discount: Floats
     spot: float
     """NaN where the quotes carry none."""
+    dividends: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """The years to each ex-date and the amount, a row each and in order."""
+    lacks_dividends: bool = False
+    """The quotes were inverted with cash dividends that the fit was not given."""
+    on_futures: bool = False
+    """Exercise delivers the future of the option's own expiry."""
 
     def forward_at(self, tau: Floats) -> Floats:
         """Beyond the last expiry, the forward keeps growing at its average carry."""
-        if np.isnan(self.spot):
-            return _log_linear(tau, self.tau, self.forward)
-        return _log_linear(tau, np.append(0.0, self.tau), np.append(self.spot, self.forward))
+        knots, forward = self.tau, self.forward
+        if len(self.dividends):
+            forward = forward + self._paid_by(knots)
+        if not np.isnan(self.spot):
+            knots, forward = np.append(0.0, knots), np.append(self.spot, forward)
+        gross = _log_linear(tau, knots, forward)
+        if not len(self.dividends):
+            return gross
+        net = gross - self._paid_by(tau)
+        # To the last bit, or a strike at the forward could change sides.
+        listed = np.searchsorted(self.tau, tau).clip(max=len(self.tau) - 1)
+        return np.where(
+            self.tau[listed] == tau, self.forward[listed], np.where(net > 0, net, np.nan)
+        )
+
+    def cash_dividends(self, size: int) -> CashDividends:
+        """The dividends, for that many options."""
+        return CashDividends.shared(self.dividends[:, 0], self.dividends[:, 1], size)
+
+    def underlying_at(self, tau: Floats) -> Floats:
+        """What an option of that maturity is exercised into today.
+
+        That is its future, or the spot, or without one the spot that the nearest forward implies.
+        """
+        if self.on_futures or not len(self.tau):
+            return self.forward_at(tau)
+        nearest = (self.forward[:1] + self._paid_by(self.tau[:1])) * self.discount[0]
+        return np.full_like(tau, nearest[0] if np.isnan(self.spot) else self.spot)
+
+    def _paid_by(self, tau: Floats) -> Floats:
+        """The dividends up to each maturity, with interest."""
+        when, amount = self.dividends.T
+        present = np.append(0.0, np.cumsum(amount * self.discount_at(when)))
+        return present[np.searchsorted(when, tau + SAME_TIME)] / self.discount_at(tau)
 
     def discount_at(self, tau: Floats) -> Floats:
         """Beyond the last expiry, the last zero rate holds."""

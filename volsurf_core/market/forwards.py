@@ -1,17 +1,28 @@
 """The forward price and dividend yield of each expiry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.dividend_checks import Evidence, Expected
 from volsurf_core.market.junction import junction_forwards
+from volsurf_core.market.options import AmericanSettings, EarlyExercise
 from volsurf_core.market.parity import Parity, ParityRule
 from volsurf_core.market.rates import rates_at
-from volsurf_core.market.sorted_quotes import Book, screen
-from volsurf_core.market.spots import implied_spot, is_stale, spots
+from volsurf_core.market.sorted_quotes import Book, numbers
+from volsurf_core.market.spots import (
+    implied_spot,
+    is_stale,
+    nearest_uncertainty,
+    spot_of_forwards,
+    spots,
+)
 from volsurf_core.numerics.arrays import Bools, Floats
 
+_MAX_SPOT_DOUBT = 0.002
+"""A symbol without a spot gets that of its forwards, if they fix it to this share."""
 _CARRY_REACH = 3.0
 """A measured carry is extrapolated for this many times the span over which it was measured."""
 
@@ -25,11 +36,17 @@ class ForwardSettings:
     spreads. `median` is over all strikes (Ulrich and Walther 2020, appendix A). `atm_pair` takes
     the one strike nearest the money (Ulrich, Zimmer and Merbecks 2023, 4.2)."""
     dividend_yield: float = 0.0
-    """For a symbol without any pair of a call and a put. Annual and continuous, as a decimal."""
+    """For a symbol without any pair of a call and a put, and without known dividends. Annual and
+    continuous, as a decimal."""
+    spot: Literal["implied", "quoted"] = "implied"
+    """`implied` takes the spot of the near forwards where they contradict the file's or the close,
+    which is seldom from the moment of the quotes. `quoted` never does."""
 
     def __post_init__(self) -> None:
         if self.rule not in ("robust", "median", "atm_pair"):
             raise ValueError(f"rule must be robust, median or atm_pair, not {self.rule!r}")
+        if self.spot not in ("implied", "quoted"):
+            raise ValueError(f"spot must be implied or quoted, not {self.spot!r}")
         if not abs(self.dividend_yield) <= 0.5:
             raise ValueError(
                 f"dividend_yield is a decimal from -0.5 to 0.5, not {self.dividend_yield:g}; "
@@ -37,83 +54,147 @@ class ForwardSettings:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Underlyings:
+    """What files say of the underlyings on one date, as rows of the tables of these names."""
+
+    closes: pd.DataFrame
+    """Of that date."""
+    dividends: pd.DataFrame
+    dividend_yields: pd.DataFrame
+    """Each symbol's latest."""
+
+
 def implied_forwards(
-    raw_quotes: pd.DataFrame, rates: pd.DataFrame, closes: pd.DataFrame, settings: ForwardSettings
-) -> pd.DataFrame:
-    """The forward of each live expiry of one date that has one. `closes` are that date's.
+    book: Book,
+    rates: pd.DataFrame,
+    underlyings: Underlyings,
+    settings: ForwardSettings,
+    american: AmericanSettings,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One date's rows of the tables `forwards` and `expected_dividends`.
 
-    Returns symbol, expiry, settlement, and:
-
-    - tau: years to settlement.
-    - spot: from the quotes, else the close if the options agree with it, else NaN.
-    - rate, discount: the continuous zero rate, and its discount factor.
-    - forward: where the call and the put at a strike have the same volatility.
-    - dividend_yield: the continuous yield that carries the spot to the forward. NaN without a
-      spot, or with one that American quotes show to be stale.
-    - source: `parity`; `junction`, where puts and calls share no strike but meet near the money;
-      `interpolated` from the symbol's other expiries; or `spot`, with the configured yield.
+    A live expiry's forward is where the call and the put at a strike have the same volatility.
+    Expiries without such pairs take theirs from the junction of their puts and calls, else from
+    the symbol's other expiries, else from the spot.
     """
-    return forwards_of(screen(raw_quotes), rates, closes, settings)
-
-
-def forwards_of(
-    book: Book, rates: pd.DataFrame, closes: pd.DataFrame, settings: ForwardSettings
-) -> pd.DataFrame:
-    """`implied_forwards` of quotes that are already screened."""
     tau = np.where(book.tau > 0, book.tau, np.nan)
     rate = rates_at(rates, book.expiries["currency"], tau)
     discount = np.exp(-rate * tau)
-    has_carry = book.has_carry
+    known_yield = _known_yields(book, underlyings.dividend_yields)
+    default_yield = np.where(np.isnan(known_yield), settings.dividend_yield, known_yield)
 
     parity = Parity.of(book, rate, settings.rule)
-    prepaid = parity.rough * discount
-    firm = np.where(parity.is_firm & has_carry, prepaid, np.nan)
-    spot = spots(book, closes, firm)
-    is_trusted = has_carry & ~is_stale(book, spot, firm, parity.uncertainty)
-    trusted = np.where(is_trusted, spot, np.nan)
-    expected = _along_curve(book, firm, trusted, settings.dividend_yield)
-    is_paired = _is_credible(book, parity, np.log(prepaid / expected))
+    rough = parity.rough * discount
+    firm = np.where(parity.is_firm & book.has_carry, rough, np.nan)
+    quoted = spots(book, underlyings.closes, firm)
+    is_trusted = book.has_carry & ~is_stale(book, quoted, firm, parity.uncertainty)
+    trusted = np.where(is_trusted, quoted, np.nan)
+    suggested = _along_curve(book, firm, trusted, default_yield)
+    is_paired = _is_credible(book, parity, np.log(rough / suggested))
 
-    paired = _paired_forwards(book, parity, is_paired, trusted, discount)
+    level = np.where(np.isnan(trusted), implied_spot(book, rough)[0], trusted)
+    evidence = Evidence(book, rate, trusted, level, firm, parity.uncertainty)
+    expected = Expected.of(evidence, underlyings.dividends, american.dividends_are_complete)
+    solver = _Solver(evidence, parity, american, settings.spot == "implied")
+    paired, spot = solver.solve(expected, is_paired)
+    refined = np.where(np.isnan(paired * firm), firm, paired * discount)
+    checked = expected.checked(replace(evidence, prepaid=refined))
+    if (again := checked.is_known != expected.is_known).any():
+        paired, spot = np.where(again, solver.solve(checked, is_paired & again), (paired, spot))
+
+    early, is_known = EarlyExercise(american.model, checked.cash), checked.is_known
     lacks_pairs = np.isnan(paired) & ~book.any_of_symbol(parity.is_firm)
-    own = np.where(lacks_pairs, junction_forwards(book, rate, trusted, lacks_pairs), paired)
-    carried = _along_curve(book, own * discount, trusted, settings.dividend_yield) / discount
-    carried[~has_carry & ~_is_inside(book, own)] = np.nan
+    own = np.where(lacks_pairs, junction_forwards(book, rate, spot, early, lacks_pairs), paired)
+    escrow = early.dividends.present_value(tau, rate)
+    gross = _along_curve(book, own * discount + escrow, spot, np.where(is_known, 0, default_yield))
+    carried = np.where(book.has_carry | _is_inside(book, own), (gross - escrow) / discount, np.nan)
     forward = np.where(np.isnan(own), carried, own)
+    forward[~(forward > 0)] = np.nan
 
+    has_own, has_yield = book.any_of_symbol(~np.isnan(own)), is_known | ~np.isnan(known_yield)
     source = np.select(
-        [~np.isnan(paired), ~np.isnan(own), book.any_of_symbol(~np.isnan(own))],
-        ["parity", "junction", "interpolated"],
+        [~np.isnan(paired), ~np.isnan(own), has_own, has_yield],
+        ["parity", "junction", "interpolated", "dividends"],
         "spot",
     )
+    residual = early.dividends.implied_yield(spot, forward, tau, rate)
+    borrow_rate = residual - np.where(is_known, 0.0, known_yield)
+    escrowed = early.dividends.present_value(tau, 0 * tau) * (american.model == "exact")
+    shown = np.where(np.isnan(spot), quoted, spot)
+    if settings.spot == "implied":
+        is_stale_spot = book.has_carry & np.isnan(spot) & ~np.isnan(quoted)
+        shown = np.where(is_stale_spot, implied_spot(book, own * discount + escrow)[0], shown)
     table = book.expiries.drop(columns="currency").assign(
-        spot=spot,
+        spot=shown,
         rate=rate,
         discount=discount,
         forward=forward,
-        dividend_yield=rate - np.log(forward / np.where(has_carry, trusted, spot)) / tau,
+        dividend_yield=rate - np.log(forward / np.where(book.has_carry, spot, quoted)) / tau,
         source=pd.array(source, dtype="str"),
+        quoted_spot=quoted,
+        borrow_rate=np.where(has_own & ~np.isnan(quoted), borrow_rate, np.nan),
+        escrowed_dividends=np.where(is_known | checked.is_set_aside, escrowed, np.nan),
     )
-    return table[(forward > 0) & np.isfinite(forward)].reset_index(drop=True)
+    return table[np.isfinite(forward)].reset_index(drop=True), checked.table()
 
 
-def _paired_forwards(
-    book: Book, parity: Parity, wanted: Bools, spot: Floats, discount: Floats
-) -> Floats:
-    """The forwards that the pairs of the `wanted` expiries give.
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    """Finds the forwards of the pairs together with the spot."""
 
-    Without a spot, American forwards and the spot that they imply depend on each other, so they are
-    solved for again at the spot that the first round implies.
-    """
-    lacks_spot = np.isnan(spot)
-    forward = np.where(wanted, parity.rough, np.nan)
-    for _ in range(2):
-        exercise_spot = np.where(lacks_spot, implied_spot(book, forward * discount)[0], spot)
-        forward = np.where(wanted, parity.forwards(exercise_spot, wanted), forward)
-        wanted = wanted & lacks_spot & book.has_american
-        if not wanted.any():
-            break
-    return forward
+    evidence: Evidence
+    parity: Parity
+    american: AmericanSettings
+    implies_spot: bool
+
+    def solve(self, expected: Expected, wanted: Bools) -> tuple[Floats, Floats]:
+        """The forwards of the `wanted` expiries, and the spot; NaN where it is not known.
+
+        American forwards and the spot that they imply depend on each other, so they are solved for
+        again where the first round moves the spot.
+        """
+        book, rate, trusted = self.evidence.book, self.evidence.rate, self.evidence.spot
+        early, is_known = EarlyExercise(self.american.model, expected.cash), expected.is_known
+        discount = np.exp(-rate * book.tau)
+        escrow = early.dividends.present_value(book.tau, rate)
+        forward = np.where(wanted, self.parity.rough, np.nan)
+        spot, last, guess = trusted, np.zeros_like(trusted), np.full_like(trusted, np.nan)
+        for is_first in (True, False):
+            nearest = implied_spot(book, forward * discount + escrow)[0]
+            exercise_spot = np.where(np.isnan(spot) & book.has_carry, nearest, spot)
+            if not is_first:
+                wanted = wanted & book.has_american & book.has_carry & (exercise_spot != last)
+            forward = np.where(
+                wanted, self.parity.forwards(exercise_spot, early, wanted, guess), forward
+            )
+            last, guess = exercise_spot, forward
+            if is_first and self.implies_spot:
+                spot = self._spot(forward * discount + escrow, is_known | book.is_index)
+        return forward, spot
+
+    def _spot(self, gross: Floats, is_smooth: Bools) -> Floats:
+        """The trusted spot, unless the near forwards contradict it or can stand in for it.
+
+        A spot above the forwards is a contradiction only where no unknown dividend can be due.
+        """
+        book, trusted = self.evidence.book, self.evidence.spot
+        gross = np.where(np.isnan(self.evidence.prepaid), np.nan, gross)
+        implied, doubt = spot_of_forwards(book, gross, is_smooth)
+        gap = np.log(implied / trusted)
+        gap = np.where(is_smooth, np.abs(gap), gap)
+        is_contradicted = gap > doubt + 0.5 * nearest_uncertainty(
+            book, gross, self.parity.uncertainty
+        )
+        stands_in = np.isnan(trusted) & is_smooth & (doubt < _MAX_SPOT_DOUBT)
+        return np.where(is_contradicted | stands_in, implied, trusted)
+
+
+def _known_yields(book: Book, dividend_yields: pd.DataFrame) -> Floats:
+    if not len(dividend_yields):
+        return np.full(len(book.tau), np.nan)
+    yields = pd.Series(numbers(dividend_yields, "dividend_yield"), dividend_yields["symbol"])
+    return yields.groupby(level=0).median().reindex(book.expiries["symbol"]).to_numpy()
 
 
 def _is_credible(book: Book, parity: Parity, surprise: Floats) -> Bools:
@@ -130,7 +211,7 @@ def _is_credible(book: Book, parity: Parity, surprise: Floats) -> Bools:
     return ~np.isnan(parity.rough) & (parity.is_firm | ~is_doubtful)
 
 
-def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: float) -> Floats:
+def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: Floats) -> Floats:
     """Fill in each symbol's discounted forwards, log-linearly in time from the spot.
 
     Beyond the last one the average yield goes on for a while, and then the default takes over:
@@ -152,7 +233,7 @@ def _along_curve(book: Book, prepaid: Floats, spot: Floats, default_yield: float
         beyond = np.maximum(tau[missing] - knots[-1], 0.0)
         carried = np.minimum(beyond, _CARRY_REACH * span)
         growth = (logs[-1] - logs[0]) / span if span > 0 else 0.0
-        tail = growth * carried - default_yield * (beyond - carried)
+        tail = growth * carried - default_yield[start] * (beyond - carried)
         filled[missing] = np.exp(np.interp(tau[missing], knots, logs) + tail)
     return filled
 

@@ -6,7 +6,7 @@ puts' volatilities and lowers the calls', so only the right one joins them in on
 
 import numpy as np
 
-from volsurf_core.market.options import Options
+from volsurf_core.market.options import EarlyExercise, Options
 from volsurf_core.market.sorted_quotes import Book
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.pricing.black import black_delta, black_vega
@@ -19,7 +19,9 @@ _MAX_MISFIT = 0.03
 """Of any of those quotes from the parabola, as a share of its volatility."""
 
 
-def junction_forwards(book: Book, rate: Floats, spot: Floats, wanted: Bools) -> Floats:
+def junction_forwards(
+    book: Book, rate: Floats, spot: Floats, early: EarlyExercise, wanted: Bools
+) -> Floats:
     """For the `wanted` expiries, the forward that puts the quotes at the junction on a parabola.
 
     It is NaN for the others, and where the junction is far from the money or no forward closes it.
@@ -31,8 +33,11 @@ def junction_forwards(book: Book, rate: Floats, spot: Floats, wanted: Bools) -> 
         return result
     expiry, strike, mid = book.expiry[rows], book.strike[rows], book.mid[rows]
     is_call, is_american = book.is_call[rows], book.is_american[rows]
+    escrow = early.dividends.present_value(book.tau, rate)[expiry]
+    lacks_spot = (np.isnan(spot) & book.has_carry)[expiry]
     tau, rate, spot = book.tau[expiry], rate[expiry], spot[expiry]
     discount = np.exp(-rate * tau)
+    contracts = strike, is_call, is_american, tau
     put, call = np.s_[:, [_SIDE - 1]], np.s_[:, [_SIDE]]
     centre = 0.5 * (strike[put] + strike[call])
     parabolas = np.linalg.qr((strike / centre - 1)[..., None] ** np.arange(3))[0]
@@ -43,8 +48,8 @@ def junction_forwards(book: Book, rate: Floats, spot: Floats, wanted: Bools) -> 
     forward = centre + (mid[call] - mid[put]) / discount
     for _ in range(6):  # Gauss–Newton; three steps are usual.
         forward = np.where(forward > 0, forward, np.nan)
-        exercise_spot = np.where(np.isnan(spot), forward * discount, spot)
-        options = Options(strike, is_call, is_american, tau, rate, forward, exercise_spot)
+        exercise_spot = np.where(lacks_spot, forward * discount + escrow, spot)
+        options = Options(*contracts, rate, forward, exercise_spot, early[expiry], 0 * mid)
         vol = options.implied_vol(mid)
         delta = black_delta(strike, tau, forward, discount, vol, is_call)
         misfit = off_parabola(vol)

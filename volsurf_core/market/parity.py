@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from volsurf_core.market.options import Options
+from volsurf_core.market.options import EarlyExercise, Options
 from volsurf_core.market.sorted_quotes import Book
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.numerics.groups import group_mean, group_median, group_smallest
@@ -15,8 +15,8 @@ ParityRule = Literal["robust", "median", "atm_pair"]
 _NEAR_STRIKES = 8
 _MIN_WIDTH = 1e-4
 """Share of the strike. A locked market or a settlement price is not exact."""
-_TOLERANCE = 1e-6
-"""Relative change at which an American forward has converged."""
+_TOLERANCE, _SHARE_OF_SPREAD = 1e-6, 0.005
+"""An American forward has converged when it moves by this share of itself, or of its spreads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,38 +44,39 @@ class Pairs:
         """Put–call parity. It ignores early exercise."""
         return self.strike + (self.call - self.put) * np.exp(self.rate * self.tau)
 
-    def forward(self, spot: Floats) -> Floats:
+    def forward(self, spot: Floats, early: EarlyExercise, guess: Floats | None = None) -> Floats:
         """The forward at which each call and put have one volatility; NaN where there is none.
 
         For American options this is parity between the prices less their premia for early
         exercise. The premia depend on the forward, so the secant method finds the fixed point.
         """
         forward = self.european_forward()
+        if guess is not None:
+            forward = np.where(self.is_american & (guess > 0), guess, forward)
         forward[~(forward > 0)] = np.nan
         active = np.flatnonzero(self.is_american & ~np.isnan(forward))
         step = last_gap = np.full(len(active), np.nan)
+        enough = np.maximum(_TOLERANCE * forward, _SHARE_OF_SPREAD * self.half_spread)
         for _ in range(20):
             if not len(active):
                 break
-            gap = (
-                self[active]._parity_without_premia(forward[active], spot[active]) - forward[active]
-            )
+            market = forward[active], spot[active], early[active]
+            gap = self[active]._parity_without_premia(*market) - forward[active]
             with np.errstate(divide="ignore", invalid="ignore"):
                 stretch = np.nan_to_num(step / (last_gap - gap), nan=1.0)
             step = gap * np.clip(stretch, 0.5, 5.0)
             moved = forward[active] + step
             forward[active] = np.where(moved > 0, moved, np.nan)
-            going = (moved > 0) & (np.abs(step) > _TOLERANCE * moved)
+            going = (moved > 0) & (np.abs(step) > enough[active])
             active, step, last_gap = active[going], step[going], gap[going]
-        forward[active] = np.nan
+        # The lattice's own error can keep the last digits from settling.
+        forward[active[np.abs(step) > 0.5 * self.width[active]]] = np.nan
         return forward
 
-    def _parity_without_premia(self, forward: Floats, spot: Floats) -> Floats:
+    def _parity_without_premia(self, forward: Floats, spot: Floats, early: EarlyExercise) -> Floats:
         def european(price: Floats, is_call: bool) -> Floats:
-            kind = np.full(len(price), is_call)
-            options = Options(
-                self.strike, kind, self.is_american, self.tau, self.rate, forward, spot
-            )
+            contract = self.strike, np.full(len(price), is_call), self.is_american, self.tau
+            options = Options(*contract, self.rate, forward, spot, early, self.half_spread)
             return options.european_price(price)
 
         difference = european(self.call, True) - european(self.put, False)
@@ -139,10 +140,14 @@ class Parity:
             pairs, expiry = pairs[near], expiry[near]
         return cls(pairs, expiry, rough, uncertainty, is_vague, is_firm, rule)
 
-    def forwards(self, spot: Floats, wanted: Bools) -> Floats:
-        """Each `wanted` expiry's forward, given the spot at which its options can be exercised."""
+    def forwards(self, spot: Floats, early: EarlyExercise, wanted: Bools, guess: Floats) -> Floats:
+        """Each `wanted` expiry's forward, given the spot at which its options can be exercised.
+
+        The search starts from `guess`, where that is not NaN.
+        """
         size, rows = len(spot), np.flatnonzero(wanted[self.expiry])
-        forward = self.pairs[rows].forward(spot[self.expiry[rows]])
+        expiry = self.expiry[rows]
+        forward = self.pairs[rows].forward(spot[expiry], early[expiry], guess[expiry])
         known = ~np.isnan(forward)
         expiry, forward = self.expiry[rows[known]], forward[known]
         if self.rule == "robust":

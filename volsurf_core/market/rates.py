@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.markets import flat_rate
 from volsurf_core.market.sorted_quotes import equals, on_futures, screen
-from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, run_bounds
 
 RateSource = Literal["box", "curve", "flat"]
 
@@ -71,7 +72,7 @@ def implied_rates(
         order = order[: order.index("flat") + 1]
         curves = {
             "curve": _user_curve(user_curves, currency),
-            "flat": _Curve(np.array([1.0]), np.array([settings.flat_rate])),
+            "flat": _Curve(np.array([1.0]), np.array([flat_rate(currency, settings.flat_rate)])),
         }
         if "box" in order:
             curves["box"] = _box_curve(raw_quotes, currency, settings.min_box_days / 365)
@@ -81,6 +82,12 @@ def implied_rates(
         rows += [(currency, tau, rate, source) for tau, rate in zip(*curves[source], strict=True)]
     types = {"currency": "str", "tau": "float64", "rate": "float64", "source": "str"}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def is_assumed(rates: pd.DataFrame) -> Bools:
+    """The rows that are the settings' flat rate, and not one that a market has by construction."""
+    has_none = [np.isnan(flat_rate(currency, np.nan)) for currency in rates["currency"]]
+    return equals(rates["source"], "flat") & np.array(has_none, dtype=np.bool_)
 
 
 def rates_at(rates: pd.DataFrame, currency: pd.Series, tau: Floats) -> Floats:

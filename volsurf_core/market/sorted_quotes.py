@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.contracts import YEAR
+from volsurf_core.market.contracts import YEAR, is_untraded
 from volsurf_core.market.symbols import is_adjusted
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
 
@@ -19,14 +19,15 @@ class Reason(IntEnum):
     ADJUSTED_CONTRACT = 2
     DUPLICATE = 3
     EXPIRED = 4
-    NO_BID = 5
-    CROSSED = 6
-    NO_FORWARD = 7
-    BELOW_INTRINSIC = 8
-    ABOVE_BOUND = 9
-    NO_IV = 10
-    FILTERED = 11
-    STALE = 12
+    UNTRADED = 5
+    NO_BID = 6
+    CROSSED = 7
+    NO_FORWARD = 8
+    BELOW_INTRINSIC = 9
+    ABOVE_BOUND = 10
+    NO_IV = 11
+    FILTERED = 12
+    STALE = 13
 
 
 def reject(reason: Ints, faults: dict[Reason, Bools]) -> Ints:
@@ -63,6 +64,15 @@ class Book:
     """For each expiry, the rank of its symbol."""
     has_carry: Bools
     """For each expiry, whether its forward follows from a spot, as that of a future does not."""
+    is_index: Bools
+    """For each expiry."""
+    day: int
+    """The date of the quotes, in days since 1970."""
+
+    @property
+    def expiry_day(self) -> Ints:
+        """For each expiry, its date in days since 1970."""
+        return self.expiries["expiry"].to_numpy("M8[D]").astype(np.int64)
 
     @property
     def tau(self) -> Floats:
@@ -131,6 +141,7 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
     mid = np.where(is_settlement, price, 0.5 * bid + 0.5 * ask)
     faults = {
         Reason.EXPIRED: ~(tau[expiry] > 0),
+        Reason.UNTRADED: is_settlement & is_untraded(raw_quotes)[row],
         Reason.NO_BID: ~(np.where(is_settlement, price, bid) > 0) | np.isnan(mid),
         Reason.CROSSED: bid > ask,
     }
@@ -148,6 +159,8 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
         expiries=expiries.reset_index(drop=True).assign(tau=tau),
         symbol=symbol[row[starts]],
         has_carry=~on_futures(raw_quotes)[row[starts]],
+        is_index=equals(raw_quotes["asset_class"].take(row[starts]), "index"),
+        day=int(raw_quotes["date"].iloc[:1].to_numpy("M8[D]").astype(np.int64).sum()),
     )
 
 

@@ -16,8 +16,11 @@ _MAX_YIELD = 0.1
 """With `_MAX_DIVIDEND`, how far payouts can take a discounted forward from the spot."""
 _SPLIT = np.log(1.8)
 """A spot this far from every forward is in other units, or from before a split."""
-_NOISE = 0.002
+SPOT_NOISE = 0.002
 """The spot moves about this much while a chain is being recorded."""
+_NEAR_EXPIRIES = 6
+_UNSEEN_YIELD = 0.1
+"""How far from zero a yield may be that no two forwards measure."""
 
 
 def spots(book: Book, closes: pd.DataFrame, prepaid: Floats) -> Floats:
@@ -56,6 +59,38 @@ def implied_spot(book: Book, prepaid: Floats) -> tuple[Floats, Floats]:
     return value, tau
 
 
+def spot_of_forwards(book: Book, gross: Floats, is_smooth: Bools) -> tuple[Floats, Floats]:
+    """The spot that the symbol's near forwards imply, and its doubt as a share of it.
+
+    `gross` is the discounted forward plus the dividends known to come before it. The nearest is
+    carried back to today at the median yield between the next few. Unless they are known to be
+    `is_smooth`, it takes three yields for that median to pass over an unknown dividend.
+    """
+    nearest, tau = implied_spot(book, gross)
+    known = np.flatnonzero(~np.isnan(gross))
+    known = known[group_smallest(book.symbol[known], book.tau[known], _NEAR_EXPIRIES)]
+    early, late = known[:-1], known[1:]
+    follows = (book.symbol[early] == book.symbol[late]) & (book.tau[late] > book.tau[early])
+    early, late = early[follows], late[follows]
+    yields = np.log(gross[early] / gross[late]) / (book.tau[late] - book.tau[early])
+    count = np.bincount(book.symbol[early], minlength=len(gross))[book.symbol]
+    usual = _symbol_median(book, early, yields)
+    scatter = _symbol_median(book, early, np.abs(yields - usual[early]))
+    is_measured = count >= np.where(is_smooth, 1, 3)
+    doubt = np.where(
+        is_measured,
+        (2 * scatter + 0.02) / np.sqrt(np.maximum(count, 1)),
+        np.fmax(_UNSEEN_YIELD, np.abs(usual)),
+    )
+    return nearest * np.exp(np.where(is_measured, usual, 0.0) * tau), doubt * tau
+
+
+def nearest_uncertainty(book: Book, prepaid: Floats, uncertainty: Floats) -> Floats:
+    """That of the forward which `implied_spot` takes."""
+    is_nearest = book.tau == implied_spot(book, prepaid)[1]
+    return _first(book, np.where(is_nearest, uncertainty, np.nan))
+
+
 def is_stale(book: Book, spot: Floats, prepaid: Floats, uncertainty: Floats) -> Bools:
     """Whether the symbol's American options were quoted at another spot than this.
 
@@ -66,7 +101,7 @@ def is_stale(book: Book, spot: Floats, prepaid: Floats, uncertainty: Floats) -> 
     """
     nearest, tau = implied_spot(book, prepaid)
     is_nearest = book.tau == tau
-    noise = _NOISE + _first(book, np.where(is_nearest, uncertainty, np.nan))
+    noise = SPOT_NOISE + nearest_uncertainty(book, prepaid, uncertainty)
     gap = np.log(spot / nearest)
     level = _first(book, _exercise_level(book, is_nearest, nearest))
 
@@ -74,7 +109,7 @@ def is_stale(book: Book, spot: Floats, prepaid: Floats, uncertainty: Floats) -> 
     too_high = np.where(
         np.isnan(level),
         gap > _MAX_DIVIDEND + _MAX_YIELD * tau,
-        (gap > noise) & (np.log(spot / level) > np.maximum(0.5 * gap, _NOISE)),
+        (gap > noise) & (np.log(spot / level) > np.maximum(0.5 * gap, SPOT_NOISE)),
     )
     next_gap = np.log(spot / _first(book, np.where(book.tau > tau, prepaid, np.nan)))
     is_borne_out = np.abs(next_gap) < 0.25 * np.abs(gap)

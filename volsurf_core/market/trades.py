@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.market.contracts import CONTRACT, complete_contracts, years_between
+from volsurf_core.market.dividends import cash_dividends, day_numbers, payments_by_symbol
 from volsurf_core.market.forwards import ForwardSettings
-from volsurf_core.market.options import Options
+from volsurf_core.market.options import AmericanSettings, EarlyExercise, Options
 from volsurf_core.market.parity import Pairs
 from volsurf_core.market.rates import rates_at
 from volsurf_core.market.sorted_quotes import (
@@ -48,6 +49,7 @@ class _Tape:
     tau: Floats
     spot: Floats
     """NaN where there is none, or no carry ties it to the forward."""
+    on_futures: Bools
 
 
 def clean_trades(
@@ -55,6 +57,8 @@ def clean_trades(
     rates: pd.DataFrame,
     symbols: Mapping[str, SymbolSettings],
     settings: ForwardSettings | None = None,
+    american: AmericanSettings | None = None,
+    expected_dividends: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Every trade of one date, with its forward and volatility, by symbol, expiry and time.
 
@@ -66,6 +70,8 @@ def clean_trades(
 
     Without a spot, or for VIX, whose forwards do not follow from it, the two trades must be within
     15 minutes, and the forward is the median of the expiry's three latest pairs.
+
+    American trades are inverted as that date's quotes are, with its `expected_dividends`.
 
     Returns the contract, exercise, trade_time, price, size, and:
 
@@ -110,15 +116,18 @@ def clean_trades(
         price=price[rows],
         tau=tau[rows],
         spot=np.where(on_futures(live), np.nan, spot[rows]),
+        on_futures=on_futures(live),
     )
     rate = rates_at(rates, live["currency"], tape.tau)
     is_american = equals(live["exercise"], "american")
     default_yield = (settings or ForwardSettings()).dividend_yield
-    forward = _forwards(tape, rate, is_american, default_yield)
-    exercise_spot = np.where(np.isnan(tape.spot), forward * np.exp(-rate * tape.tau), tape.spot)
-    options = Options(
-        tape.strike, tape.is_call, is_american, tape.tau, rate, forward, exercise_spot
-    )
+    payments = payments_by_symbol(expected_dividends)
+    cash = cash_dividends(payments, live["symbol"], day_numbers(live["expiry"]), tape.tau)
+    early = EarlyExercise((american or AmericanSettings()).model, cash)
+    forward = _forwards(tape, rate, is_american, early, default_yield)
+    exercise_spot = _exercise_spot(tape, np.arange(len(rate)), tape.spot, forward, rate, early)
+    contracts = tape.strike, tape.is_call, is_american, tape.tau
+    options = Options(*contracts, rate, forward, exercise_spot, early, np.zeros(len(rate)))
     iv = options.implied_vol(tape.price)
     reason[rows] = reject(reason[rows], options.faults(tape.price, iv))
 
@@ -142,7 +151,18 @@ def clean_trades(
     )
 
 
-def _forwards(tape: _Tape, rate: Floats, is_american: Bools, default_yield: float) -> Floats:
+def _exercise_spot(
+    tape: _Tape, rows: Ints, spot: Floats, forward: Floats, rate: Floats, early: EarlyExercise
+) -> Floats:
+    """The spot, else that of the forward; NaN for an option on a future, which is its own."""
+    tau = tape.tau[rows]
+    gross = forward * np.exp(-rate * tau) + early.dividends[rows].present_value(tau, rate)
+    return np.where(np.isnan(spot) & ~tape.on_futures[rows], gross, spot)
+
+
+def _forwards(
+    tape: _Tape, rate: Floats, is_american: Bools, early: EarlyExercise, default_yield: float
+) -> Floats:
     """Each trade's forward, from the pairs complete before it."""
     last, partner = _pairs(tape)
     call, put = np.where(tape.is_call[last], [last, partner], [partner, last])
@@ -156,9 +176,12 @@ def _forwards(tape: _Tape, rate: Floats, is_american: Bools, default_yield: floa
         tau,
         rate[last],
     )
-    prepaid = pairs.european_forward() * np.exp(-pairs.rate * tau)
-    implied = pairs.forward(np.where(np.isnan(spot), prepaid, spot))
-    yields = pairs.rate - np.log(implied / spot) / tau
+    exercise_spot = _exercise_spot(tape, last, spot, pairs.european_forward(), pairs.rate, early)
+    implied = pairs.forward(exercise_spot, early[last])
+    # Net of the cash dividends, an expiry's yield also serves the others.
+    escrow = early.dividends.present_value(tape.tau, rate)
+    risky = np.where(spot > escrow[last], spot - escrow[last], np.nan)
+    yields = pairs.rate - np.log(implied / risky) / tau
     time, expiry, symbol = tape.time[last], tape.expiry[last], tape.symbol[last]
 
     forward = np.empty(len(rate))
@@ -172,7 +195,7 @@ def _forwards(tape: _Tape, rate: Floats, is_american: Bools, default_yield: floa
         known = _median_before(now, time[own], yields[own])
         fallback = _median_before(now, time[comparable], yields[comparable])
         known = np.where(np.isnan(known), np.nan_to_num(fallback, nan=default_yield), known)
-        carried = spot_now * np.exp((rate[start:stop] - known) * tau_now)
+        carried = (spot_now - escrow[start:stop]) * np.exp((rate[start:stop] - known) * tau_now)
         level = _median_before(now, time[own], implied[own], _LATEST_PAIRS)
         forward[start:stop] = np.where(np.isnan(spot_now), level, carried)
     return forward

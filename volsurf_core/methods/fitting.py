@@ -15,6 +15,7 @@ def fit(
     *,
     unbid: pd.DataFrame | None = None,
     events: pd.DataFrame | None = None,
+    dividends: pd.DataFrame | None = None,
 ) -> Surface:
     """The surface through any subset of one symbol's and date's `clean_quotes`.
 
@@ -23,10 +24,11 @@ def fit(
     for a method with priors. Quotes that cannot be fitted give a surface whose `status` says so.
 
     `unbid` holds rows of `rejected_quotes`, whose asks without a bid bound the wings. `events`
-    (symbol, date, timing) are the dates of earnings and the like. Rows of other symbols and dates
-    are ignored. With both, the surface is the one that the warehouse stores.
+    (symbol, date, timing) are the dates of earnings and the like. `dividends` are those that
+    `clean` was given; American prices need them. Rows of other symbols and dates are ignored. With
+    all three, the surface is the one that the warehouse stores.
     """
     fitter = get_method(method)
     if previous is not None:
         fitter = fitter.after(Chain.from_frame(previous))
-    return fitter.fit(Chain.from_frame(quotes, unbid=unbid, events=events))
+    return fitter.fit(Chain.from_frame(quotes, unbid=unbid, events=events, dividends=dividends))

@@ -1,7 +1,8 @@
 """American options with cash dividends or a yield: prices, deltas and implied volatilities."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numba import njit
@@ -34,6 +35,14 @@ class CashDividends:
     @classmethod
     def none(cls, size: int) -> "CashDividends":
         return cls.shared(np.empty(0), np.empty(0), size)
+
+    @classmethod
+    def joined(cls, parts: Sequence["CashDividends"]) -> "CashDividends":
+        """Those of the options of all parts, end to end."""
+        offset = np.cumsum([0, *(len(each.rows) for each in parts[:-1])])
+        offset = offset.repeat([len(each.first) for each in parts])
+        first, stop = np.concatenate([each.ranges for each in parts]).T + offset
+        return cls(np.concatenate([each.rows for each in parts]), first, stop)
 
     def __getitem__(self, which: Bools | Ints) -> "CashDividends":
         return CashDividends(self.rows, self.first[which], self.stop[which])
@@ -77,21 +86,28 @@ class Americans:
     tolerance: Floats | float = TOLERANCE
 
     def __getitem__(self, which: Bools | Ints) -> "Americans":
-        *terms, tolerance = self._terms[which].T
-        return Americans(*terms, self.dividends[which], tolerance)  # type: ignore[call-arg]
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(self, **{n: a[which] for n, a in arrays.items() if not isinstance(a, float)})
 
     @property
     def risky(self) -> Floats:
         """The spot less the present value of the dividends: the part that is lognormal."""
         return self.spot - self.dividends.present_value(self.tau, self.rate - self.dividend_yield)
 
-    def values(self, vol: Floats, like: Floats | None = None) -> Floats:
+    def steps(self, vol: Floats, tolerance: float | None = None) -> Ints:
+        """The size of each option's lattice; zero where early exercise is worth nothing."""
+        options = self if tolerance is None else replace(self, tolerance=tolerance)
+        return _steps(options._terms, self.dividends.rows, self.dividends.ranges, vol.flatten())
+
+    def values(self, vol: Floats, steps: Ints | None = None) -> Floats:
         """The price, delta and gamma at each volatility, a row each.
 
-        With `like`, the steps are those of that volatility, so that differences are smooth.
+        Differences of them are smooth only at the same `steps`.
         """
-        vols = np.column_stack([vol, vol if like is None else like])
-        return _values(self._terms, self.dividends.rows, self.dividends.ranges, vols).T
+        steps = self.steps(vol) if steps is None else steps
+        return _values(
+            self._terms, self.dividends.rows, self.dividends.ranges, vol.flatten(), steps
+        ).T
 
     def implied_vols(self, *prices: Floats) -> Floats:
         """A row for each array of prices. The others start from the first, and are NaN with it."""
@@ -154,18 +170,27 @@ def _option(terms: Floats, dividends: Floats, ranges: Ints, i: int) -> tuple[Opt
 
 
 @njit(cache=True, error_model="numpy")
-def _values(terms: Floats, dividends: Floats, ranges: Ints, vols: Floats) -> Floats:
+def _steps(terms: Floats, dividends: Floats, ranges: Ints, vols: Floats) -> Ints:
+    steps = np.empty(len(terms), np.int64)
+    for i in range(len(terms)):
+        option = _option(terms, dividends, ranges, i)[0]
+        s = min(vols[i] * math.sqrt(option.tau), _MAX_TOTAL_VOL)
+        is_live = option.risky > 0.0 and s > 0.0
+        steps[i] = steps_for(option, dividends, s, terms[i, 6]) if is_live else 0
+    return steps
+
+
+@njit(cache=True, error_model="numpy")
+def _values(terms: Floats, dividends: Floats, ranges: Ints, vols: Floats, steps: Ints) -> Floats:
     values, work = np.empty((len(terms), 3)), workspace()
     for i in range(len(terms)):
         option, floor = _option(terms, dividends, ranges, i)
         price = delta = gamma = math.nan
-        if option.risky > 0.0 and 0.0 <= vols[i, 0] < math.inf:
+        if option.risky > 0.0 and 0.0 <= vols[i] < math.inf:
             price, delta, gamma = floor, option.sign if floor > 0.0 else 0.0, 0.0
             if option.tau > 0.0:
-                s = min(max(vols[i, 0] * math.sqrt(option.tau), 1e-6), _MAX_TOTAL_VOL)
-                like = min(max(vols[i, 1] * math.sqrt(option.tau), 1e-6), _MAX_TOTAL_VOL)
-                steps = steps_for(option, dividends, like, terms[i, 6])
-                held, slope, bend = hold(option, dividends, s, steps, work)
+                s = min(max(vols[i] * math.sqrt(option.tau), 1e-6), _MAX_TOTAL_VOL)
+                held, slope, bend = hold(option, dividends, s, steps[i], work)
                 if held > option.sign * (option.spot - option.strike):
                     price, delta = max(held, floor), slope / option.risky
                     gamma = max(bend - slope, 0.0) / option.risky**2

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.surface.model import NoFit
+from volsurf_core.surface.american_grid import american_points
+from volsurf_core.surface.model import Model, NoFit
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
 
@@ -29,17 +30,20 @@ def standard_grid(surfaces: Mapping[str, Surface]) -> pd.DataFrame:
     | `days` | Calendar days; τ is days/365 | `days` |
     | `delta` | Black–Scholes spot delta **in percent**, negative for puts | `delta` |
     | `option_type` | `C` or `P` | `cp_flag` |
-    | `strike` | Where the option has that delta at its own volatility | `impl_strike` |
+    | `strike` | Where the option has that delta at its own volatility | |
     | `iv` | Annualised | `impl_volatility` |
-    | `price` | European, discounted | `impl_premium` |
+    | `price` | European, discounted | |
     | `is_extrapolated` | Outside the quoted strikes or the listed expiries | |
+    | `american_strike` | Where an American option has that delta | `impl_strike` |
+    | `american_price` | Its price, at that strike's own volatility | `impl_premium` |
+    | `iv_se` | The standard error of `iv` | |
 
     Without a spot, `delta` is the forward delta. Of several strikes with one delta, the nearest to
     the forward is taken; with none, `strike`, `iv` and `price` are NaN.
     """
     fitted = {name: each for name, each in surfaces.items() if not isinstance(each.model, NoFit)}
-    blocks = [np.empty((4, 0)), *map(_grid_values, batches(list(fitted.values())))]
-    strike, iv, price, is_quoted = np.hstack(blocks)
+    blocks = [np.empty((7, 0)), *map(_grid_values, batches(list(fitted.values())))]
+    strike, iv, price, is_quoted, american_strike, american_price, iv_se = np.hstack(blocks)
     delta = np.tile(GRID_DELTAS, len(GRID_DAYS) * len(fitted))
     return pd.DataFrame(
         {
@@ -51,6 +55,9 @@ def standard_grid(surfaces: Mapping[str, Surface]) -> pd.DataFrame:
             "iv": iv,
             "price": price,
             "is_extrapolated": is_quoted == 0,
+            "american_strike": american_strike,
+            "american_price": american_price,
+            "iv_se": iv_se,
         }
     )
 
@@ -65,7 +72,19 @@ def _grid_values(surfaces: Sequence[Surface]) -> Floats:
     k, total_vol = points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
     strike, iv = forward * np.exp(k), total_vol / np.sqrt(tau)
     price = black_price(strike, tau, forward, discount, iv, delta > 0)
-    return np.reshape([strike, iv, price, (k >= lowest) & (k <= highest)], (4, -1))
+    american = american_points([each.curve for each in surfaces], slices, delta, k)
+    errors = map(_standard_errors, slices.models, k.reshape(len(surfaces), len(maturities), -1))
+    is_quoted, iv_se = (k >= lowest) & (k <= highest), np.concatenate(list(errors))
+    return np.reshape([strike, iv, price, is_quoted, *american, iv_se], (7, -1))
+
+
+def _standard_errors(model: Model, k: Floats) -> Floats:
+    """`k` has a row for each of `GRID_DAYS`."""
+    errors = np.full_like(k, np.nan)
+    if model.has_standard_errors:
+        row, column = np.nonzero(~np.isnan(k))
+        errors[row, column] = model.volatility_se(k[row, column], np.array(GRID_DAYS)[row] / 365)
+    return errors
 
 
 def _terms(surface: Surface, tau: Floats) -> tuple[Floats, ...]:

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.numerics.arrays import Bools, Floats
+from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.model import Model
 
 _TIME_STEP = 1e-4  # Relative to τ.
@@ -23,11 +24,13 @@ _ROUNDING = 1e-6  # What rounding in the differences can take off a g that is tr
 
 @dataclass(frozen=True, eq=False)
 class Greeks:
-    """Sensitivities of a European option's price.
+    """Sensitivities of an option's price.
 
-    Delta and gamma are smile-implied (Bates 2005): the smile moves with the underlying, fixed in
-    moneyness. They are with respect to the spot; where the quotes carry none, they are those of
-    the undiscounted price with respect to the forward.
+    `delta` and `gamma` are smile-implied (Bates 2005): the smile moves with the underlying, fixed
+    in moneyness. The others hold the option's own volatility fixed, as Black's model does.
+
+    The underlying is the spot. Where the quotes carry none, a European option's is the forward:
+    `delta`, `gamma`, `black_delta` and `vanna` are then those of the undiscounted price.
     """
 
     delta: Floats
@@ -36,6 +39,16 @@ class Greeks:
     """The change of delta for a unit of the quote currency."""
     vega: Floats
     """For a parallel shift of the smile by a unit of volatility."""
+    black_delta: Floats
+    """The delta by which options are quoted, as in `clean_quotes` and `surface_grid`."""
+    theta: Floats
+    """The change of price in a year, as the expiry and the ex-dates come nearer."""
+    rho: Floats
+    """For a unit of the interest rate, with the underlying and its dividends fixed."""
+    vanna: Floats
+    """The change of vega for a unit of the underlying."""
+    volga: Floats
+    """The change of vega for a unit of volatility."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +84,53 @@ def implied_greeks(
     model: Model, curve: ForwardCurve, strike: Floats, tau: Floats, is_call: Bools
 ) -> Floats:
     """A row for each field of `Greeks`."""
-    forward, scale = curve.forward_at(tau), curve.delta_scale_at(tau)
+    forward, discount = curve.forward_at(tau), curve.discount_at(tau)
+    scale, rate = curve.delta_scale_at(tau), -np.log(discount) / tau
+    leverage, carry, forward_by_rate = _forward_terms(curve, forward, tau, rate)
     underlying = forward if np.isnan(curve.spot) else curve.spot
     shape = _Shape.at(model, np.log(strike / forward), tau)
-    is_intrinsic = shape.total_vol <= 0
-    phi = np.where(is_intrinsic, 0.0, _normal_density(shape.d1))
+    v, d1, d2 = shape.total_vol, shape.d1, shape.d1 - shape.total_vol
+    is_intrinsic = v <= 0
+    phi = np.where(is_intrinsic, 0.0, _normal_density(d1))
     sign = np.where(is_call, 1.0, -1.0)
-    in_the_money = np.where(is_intrinsic, is_call == (strike < forward), ndtr(sign * shape.d1))
-    delta = scale * (sign * in_the_money - phi * shape.slope)
-    gamma = scale * shape.log_density() * strike / (forward * underlying)
-    vega = curve.discount_at(tau) * forward * np.sqrt(tau) * phi
-    return np.array([delta, gamma, vega])
+    share = sign * np.where(is_intrinsic, is_call == (strike < forward), ndtr(sign * d1))
+    price = black_price(strike, tau, forward, discount, v / np.sqrt(tau), is_call)
+    asset = discount * forward * share
+    vega = discount * forward * np.sqrt(tau) * phi
+    d2_over_vol = np.where(is_intrinsic, 0.0, d2 * np.sqrt(tau) / v)
+    return np.array(
+        [
+            _capped(curve, scale * leverage, share - phi * shape.slope),
+            scale * leverage**2 * shape.log_density() * strike / (forward * underlying),
+            vega,
+            _capped(curve, scale, share),
+            rate * price - carry * leverage * asset - vega * v / (2 * tau**1.5),
+            forward_by_rate * asset - tau * price,
+            -scale * leverage * phi * d2_over_vol,
+            np.where(is_intrinsic, 0.0, vega * d1 * d2_over_vol),
+        ]
+    )
+
+
+def _capped(curve: ForwardCurve, scale: Floats, forward_delta: Floats) -> Floats:
+    """A forward a little above the spot's carry does not take a delta past one share."""
+    limit = np.inf if curve.on_futures else np.maximum(np.abs(forward_delta), 1.0)
+    return np.clip(scale * forward_delta, -limit, limit)
+
+
+def _forward_terms(
+    curve: ForwardCurve, forward: Floats, tau: Floats, rate: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The forward's elasticity to the underlying, its carry, and its logarithm's slope in the rate.
+
+    Cash dividends do not move with the spot, so the forward moves more than in proportion.
+    """
+    if np.isnan(curve.spot) or curve.on_futures:
+        return np.ones_like(tau), np.zeros_like(tau), np.zeros_like(tau)
+    cash, spot = curve.cash_dividends(len(tau)), np.full_like(tau, curve.spot)
+    carry = rate - cash.implied_yield(spot, forward, tau, rate)
+    risky = forward * np.exp(-carry * tau)
+    return spot / risky, carry, tau + cash.present_value(tau, carry, moment=1) / risky
 
 
 @np.errstate(all="ignore")

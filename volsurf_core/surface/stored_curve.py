@@ -13,5 +13,5 @@ class StoredCurve(ForwardCurve, Stored, kind="stored_curve"):
 
     @classmethod
     def of(cls, curve: ForwardCurve) -> Self:
-        """The same forwards, discount factors and spot."""
-        return cls(curve.tau, curve.forward, curve.discount, curve.spot)
+        """The same forwards, discount factors, spot and dividends."""
+        return cls(curve.tau, curve.forward, curve.discount, curve.spot, curve.dividends)

@@ -14,6 +14,7 @@ from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.market.schedule import years_to
 from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
 from volsurf_core.pricing.black import black_price
+from volsurf_core.surface.american import Exercise, american_greeks, american_prices, is_american
 from volsurf_core.surface.distribution import terminal_cdf, terminal_quantile
 from volsurf_core.surface.model import Model, Stored
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
@@ -97,8 +98,21 @@ class Surface:
         """
         return self._at(_iv_se, strike, tau)
 
-    def price(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Floats:
-        """The discounted price of a European call ("C") or put ("P")."""
+    def price(
+        self,
+        strike: ArrayLike,
+        tau: ArrayLike,
+        option_type: ArrayLike,
+        *,
+        exercise: Exercise = "european",
+    ) -> Floats:
+        """The discounted price of a call ("C") or put ("P").
+
+        With `exercise="american"` it is the exact price at that strike's volatility, with the cash
+        dividends if the fit had them, and else with the yield that the forward implies.
+        """
+        if is_american(exercise):
+            return self._at(american_prices, strike, tau, call_flags(option_type))
         return elementwise(self._price, strike, tau, call_flags(option_type))
 
     def density(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
@@ -116,9 +130,17 @@ class Surface:
         """The terminal price with this `cdf`; of several, the nearest to the forward."""
         return elementwise(partial(terminal_quantile, self.model, self.curve), probability, tau)
 
-    def greeks(self, strike: ArrayLike, tau: ArrayLike, option_type: ArrayLike) -> Greeks:
-        """The smile-implied delta and gamma, and the vega, of a European call or put."""
-        return Greeks(*self._at(implied_greeks, strike, tau, call_flags(option_type)))
+    def greeks(
+        self,
+        strike: ArrayLike,
+        tau: ArrayLike,
+        option_type: ArrayLike,
+        *,
+        exercise: Exercise = "european",
+    ) -> Greeks:
+        """The sensitivities of `price`: the smile-implied delta and gamma, and Black's others."""
+        function = american_greeks if is_american(exercise) else implied_greeks
+        return Greeks(*self._at(function, strike, tau, call_flags(option_type)))
 
     def local_vol(self, strike: ArrayLike, tau: ArrayLike) -> Floats:
         """Dupire's local volatility; NaN where there is arbitrage.
@@ -229,13 +251,15 @@ class Surface:
             *(curve.tau, curve.forward, curve.discount, curve.spot),
             *(self.lowest_quoted, self.highest_quoted, self.n_quotes, self.model),
             *(self.expiry_days, self.unbroken),
+            *(curve.dividends, curve.lacks_dividends, curve.on_futures),
         ).to_state()
 
     @classmethod
     def from_state(cls, layout: dict[str, Any], numbers: Floats) -> "Surface":
         """The surface that `to_state` described."""
         state = Stored.from_state(layout, numbers)
-        curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot)
+        exercise = state.dividends, bool(state.lacks_dividends), bool(state.on_futures)
+        curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot, *exercise)
         quoted = state.lowest, state.highest, int(state.n_quotes)
         return cls(curve, state.model, *quoted, state.expiry_days, state.unbroken)
 
@@ -256,3 +280,6 @@ class _SurfaceState(Stored, kind="surface"):
     model: Model
     expiry_days: Floats = field(default_factory=lambda: np.empty(0))
     unbroken: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    dividends: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    lacks_dividends: float = 0.0
+    on_futures: float = 0.0

@@ -66,6 +66,9 @@ SURFACE_GRID = Table(
         c.IV.meaning(_FITTED_IV.description),
         number("price", "The discounted European price, in the quote currency."),
         flag("is_extrapolated", "Whether the point lies beyond the quoted strikes or expiries."),
+        number("american_strike", "The strike at which an American option has this delta."),
+        number("american_price", "That option's price, at the volatility of its own strike."),
+        number("iv_se", "The standard error of iv; NULL for methods other than arbfree."),
     ),
 )
 

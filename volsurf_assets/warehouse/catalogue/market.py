@@ -2,8 +2,8 @@
 
 from volsurf_assets.warehouse.catalogue import columns as c
 from volsurf_assets.warehouse.catalogue import ingested
-from volsurf_assets.warehouse.catalogue.columns import count, number, text
-from volsurf_assets.warehouse.table import Table
+from volsurf_assets.warehouse.catalogue.columns import count, flag, number, text
+from volsurf_assets.warehouse.table import Column, Table
 
 SOURCE_FILES = Table(
     "source_files",
@@ -66,16 +66,51 @@ RATES = Table(
     ),
 )
 
+_ESCROWED = number(
+    "escrowed_dividends",
+    "The sum of the cash dividends up to the expiry that early exercise is valued with. It is 0 "
+    "where the yield stands in for them, and NULL where none are known.",
+)
+
 FORWARDS = Table(
     "forwards",
     "The forward price and dividend yield of each expiry.",
     (
-        *(c.DATE, c.SYMBOL, c.EXPIRY, c.SETTLEMENT, c.TAU, c.SPOT, c.RATE, c.DISCOUNT, c.FORWARD),
-        c.DIVIDEND_YIELD,
+        *(c.DATE, c.SYMBOL, c.EXPIRY, c.SETTLEMENT, c.TAU),
+        c.SPOT.meaning("The quoted spot, or the one that the near forwards imply if they differ."),
+        *(c.RATE, c.DISCOUNT, c.FORWARD),
+        c.DIVIDEND_YIELD.meaning(
+            "The continuous annual yield that carries the spot to the forward. NULL without a "
+            "spot, or with a stale one and no known dividends."
+        ),
         text(
             "source",
             "parity (from calls and puts at one strike), junction (where out-of-the-money calls "
-            "and puts meet), interpolated (from the other expiries) or spot (with a set yield).",
+            "and puts meet), interpolated (from the other expiries), dividends (from the spot "
+            "and the known dividends or yield) or spot (with the yield of the settings).",
+        ),
+        number("quoted_spot", "The spot in the file of quotes, or else the day's close."),
+        number(
+            "borrow_rate",
+            "The continuous annual yield that the rate and the known dividends leave unexplained. "
+            "NULL without a quoted spot, known dividends, or a forward from the options.",
+        ),
+        _ESCROWED,
+    ),
+)
+
+EXPECTED_DIVIDENDS = Table(
+    "expected_dividends",
+    "The cash dividends that each date's prices count on, to the last expiry or for two years.",
+    (
+        *(c.DATE, c.SYMBOL),
+        Column("ex_date", "DATE", "The first day on which the stock trades without the dividend."),
+        number("amount", "Cash for each share, in the quote currency."),
+        flag("is_assumed", "Whether it repeats an earlier one, for want of a row in dividends."),
+        text(
+            "fault",
+            "NULL, or why the implied yield replaces all of the symbol's dividends: this one is "
+            "negative, above_spot, or at_odds with the forwards.",
         ),
     ),
 )
@@ -94,7 +129,7 @@ CLEAN_QUOTES = Table(
         number("vega", "The change of price for a unit of volatility, in the quote currency."),
         *(c.IS_OTM, c.VOLUME, c.OPEN_INTEREST, ingested.QUOTE_TIME),
         text("calendar", "The market's trading days, as in raw_quotes."),
-        ingested.ON_FUTURES,
+        *(ingested.ON_FUTURES, _ESCROWED),
     ),
 )
 
@@ -106,8 +141,9 @@ REJECTED_QUOTES = Table(
         *(c.ROOT, c.BID, c.ASK),
         text(
             "reason",
-            "The first that applies of bad_strike, adjusted_contract, duplicate, expired, no_bid, "
-            "crossed, no_forward, below_intrinsic, above_bound, no_iv, filtered and stale.",
+            "The first that applies of bad_strike, adjusted_contract, duplicate, expired, "
+            "untraded, no_bid, crossed, no_forward, below_intrinsic, above_bound, no_iv, filtered "
+            "and stale.",
         ),
         c.SOURCE_FILE,
         c.IV.meaning("As in clean_quotes, for a filtered or stale quote; else NULL."),
