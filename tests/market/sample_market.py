@@ -20,7 +20,7 @@ def true_vol(moneyness):
     return 0.3 - 0.15 * np.log(moneyness) + 0.2 * np.log(moneyness) ** 2
 
 
-def chain(symbol="AMD", exercise="american", days=(32, 95, 186), rate=RATE):
+def chain(symbol="AMD", exercise="american", days=(32, 95, 186), rate=RATE, model="exact"):
     """Calls and puts struck from 85 to 115, quoted at 16:00 and settled at 16:00."""
     axes = {"days": days, "strike": np.arange(85, 116, 2.5), "option_type": ["C", "P"]}
     grid = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
@@ -32,7 +32,7 @@ def chain(symbol="AMD", exercise="american", days=(32, 95, 186), rate=RATE):
     forward = true_forward(tau, rate)
     vol = true_vol(strike / forward)
     if exercise == "american":
-        price = american_price(SPOT, strike, tau, rate, YIELD, vol, kind)
+        price = american_price(SPOT, strike, tau, rate, YIELD, vol, kind, model=model)
     else:
         price = black_price(strike, tau, forward, np.exp(-rate * tau), vol, kind == "C")
     return grid.drop(columns="days").assign(

@@ -21,8 +21,8 @@ from volsurf_core.market.spots import (
 )
 from volsurf_core.numerics.arrays import Bools, Floats
 
-_MAX_SPOT_DOUBT = 0.002
-"""A symbol without a spot gets that of its forwards, if they fix it to this share."""
+_NEAR = 14 / 365
+"""A symbol without a spot gets that of its forwards, if the first is no further off."""
 _CARRY_REACH = 3.0
 """A measured carry is extrapolated for this many times the span over which it was measured."""
 
@@ -186,7 +186,7 @@ class _Solver:
         is_contradicted = gap > doubt + 0.5 * nearest_uncertainty(
             book, gross, self.parity.uncertainty
         )
-        stands_in = np.isnan(trusted) & is_smooth & (doubt < _MAX_SPOT_DOUBT)
+        stands_in = np.isnan(trusted) & is_smooth & (implied_spot(book, gross)[1] <= _NEAR)
         return np.where(is_contradicted | stands_in, implied, trusted)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from volsurf_core.market.markets import flat_rate
 from volsurf_core.market.sorted_quotes import equals, on_futures, screen
 from volsurf_core.numerics.arrays import Bools, Floats, run_bounds
+from volsurf_core.numerics.smoothing import smoothed
 
 RateSource = Literal["box", "curve", "flat"]
 
@@ -18,6 +19,9 @@ _MIN_STRIKES = 5
 _MAX_STANDARD_ERROR = 0.001
 _MAX_JUMP = 0.01
 _WHOLE_CURVE = 3
+_MIN_TO_SMOOTH = 6
+_CURVE_LENGTH = 2.0
+"""The range of ln τ over which a zero curve bends."""
 _PLAUSIBLE = (-0.05, 0.5)
 
 
@@ -32,6 +36,8 @@ class RateSettings:
     """Annual and continuously compounded, as a decimal: 0.05 is 5%."""
     min_box_days: float = 60.0
     """Shorter expiries give no rate: a tick of their price is several percent a year."""
+    smooth: bool = True
+    """Smooth the box rates by their standard errors. Else each expiry keeps its own."""
 
     def __post_init__(self) -> None:
         if not self.sources or not set(self.sources) <= {"box", "curve", "flat"}:
@@ -75,7 +81,7 @@ def implied_rates(
             "flat": _Curve(np.array([1.0]), np.array([flat_rate(currency, settings.flat_rate)])),
         }
         if "box" in order:
-            curves["box"] = _box_curve(raw_quotes, currency, settings.min_box_days / 365)
+            curves["box"] = _box_curve(raw_quotes, currency, settings)
             if len(curves["box"].tau) < _WHOLE_CURVE:
                 order.sort(key=["curve", "box", "flat"].index)
         source = next(name for name in order if len(curves[name].tau))
@@ -112,7 +118,7 @@ def _user_curve(curves: pd.DataFrame, currency: str) -> _Curve:
     return _Curve(tau, np.bincount(point, rate[rows]) / np.bincount(point))
 
 
-def _box_curve(raw_quotes: pd.DataFrame, currency: str, min_tau: float) -> _Curve:
+def _box_curve(raw_quotes: pd.DataFrame, currency: str, settings: RateSettings) -> _Curve:
     if not len(raw_quotes):
         return _Curve(np.empty(0), np.empty(0))
     wanted = (
@@ -123,7 +129,7 @@ def _box_curve(raw_quotes: pd.DataFrame, currency: str, min_tau: float) -> _Curv
     )
     book = screen(raw_quotes[wanted])
     tau = book.tau
-    call, put = book.pairs(book.is_usable & (tau[book.expiry] >= min_tau))
+    call, put = book.pairs(book.is_usable & (tau[book.expiry] >= settings.min_box_days / 365))
     spread = np.nan_to_num(book.ask - book.bid)
     rate, error = np.full((2, len(tau)), np.nan)
     for start, stop in pairwise(run_bounds(book.expiry[call])):
@@ -143,7 +149,12 @@ def _box_curve(raw_quotes: pd.DataFrame, currency: str, min_tau: float) -> _Curv
     good = good[np.unique(tau[good], return_index=True)[1]]
     around = np.array([np.median(rate[good[max(i - 2, 0) : i + 3]]) for i in range(len(good))])
     good = good[np.abs(rate[good] - around) < _MAX_JUMP]
-    return _Curve(tau[good], rate[good])
+    tau, rate, error = tau[good], rate[good], error[good]
+    if settings.smooth and len(good) >= _MIN_TO_SMOOTH:
+        # The index moves while an expiry is recorded, which tilts it in a way that no residual shows.
+        error = np.hypot(error, np.median(error * tau) / tau)
+        rate = smoothed(np.log(tau), rate, error, _CURVE_LENGTH)
+    return _Curve(tau, rate)
 
 
 def _slope(strike: Floats, difference: Floats, spread: Floats) -> tuple[float, float]:
