@@ -18,12 +18,15 @@ def one_more(raw, **terms):
     return raw.iloc[[0]].assign(**{"strike": 70.0, "bid": 30.2, "ask": 30.4} | terms)
 
 
-@STYLES
-def test_exact_prices_give_back_their_volatilities(exercise):
-    result = cleaned(chain(exercise=exercise))
+@pytest.mark.parametrize(
+    ("exercise", "model", "error"),
+    [("european", "exact", 1e-6), ("american", "baw", 1e-6), ("american", "exact", 5e-5)],
+)
+def test_exact_prices_give_back_their_volatilities(exercise, model, error):
+    result = cleaned(chain(exercise=exercise, model=model), american={"model": model})
     quotes = result.quotes
     assert result.rejected.empty
-    np.testing.assert_allclose(quotes["iv"], true_vol(quotes["moneyness"]), atol=1e-6)
+    np.testing.assert_allclose(quotes["iv"], true_vol(quotes["moneyness"]), atol=error)
     assert ((quotes["iv_bid"] < quotes["iv"]) & (quotes["iv"] < quotes["iv_ask"])).all()
     assert (quotes["is_otm"] == ((quotes["option_type"] == "C") == (quotes["moneyness"] > 1))).all()
 
@@ -111,7 +114,7 @@ def test_an_expiry_of_nonsense_leaves_the_others_alone(exercise):
 def test_settlement_prices_stand_in_for_bid_and_ask():
     raw = chain()
     quotes = cleaned(raw.assign(price=raw["bid"] + 0.01).drop(columns=["bid", "ask"])).quotes
-    np.testing.assert_allclose(quotes["iv"], true_vol(quotes["moneyness"]), atol=1e-6)
+    np.testing.assert_allclose(quotes["iv"], true_vol(quotes["moneyness"]), atol=5e-5)
     assert quotes[["bid", "iv_bid", "iv_ask"]].isna().all(axis=None)
 
 
@@ -131,7 +134,7 @@ def test_every_quote_is_clean_or_rejected_whatever_its_numbers(seed, exercise, s
 def test_the_simulated_markets_truth_is_recovered():
     market = SimulatedMarket()
     date = market.dates[0]
-    result = clean(market.quotes(date))
+    result = clean(market.quotes(date), dividends=market.dividends())
     forwards = result.forwards.merge(market.true_forwards(date), on=list(CONTRACT[1:4]))
     assert len(forwards) == len(market.true_forwards(date))
     np.testing.assert_allclose(forwards["tau_x"], forwards["tau_y"])

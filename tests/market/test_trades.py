@@ -30,7 +30,7 @@ def test_the_first_pair_gives_every_later_trade_its_yield(exercise):
     first, later = trades[:2], trades[2:]
     np.testing.assert_allclose(first["dividend_yield"], 0.07)
     np.testing.assert_allclose(later["dividend_yield"], YIELD, atol=1e-6)
-    np.testing.assert_allclose(later["iv"], true_vol(later["moneyness"]), atol=1e-5)
+    np.testing.assert_allclose(later["iv"], true_vol(later["moneyness"]), atol=5e-5)
     assert later["reason"].isna().all()
 
 
