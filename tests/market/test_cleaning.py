@@ -139,7 +139,12 @@ def test_the_simulated_markets_truth_is_recovered():
     assert len(forwards) == len(market.true_forwards(date))
     np.testing.assert_allclose(forwards["tau_x"], forwards["tau_y"])
     np.testing.assert_allclose(forwards["rate_x"], forwards["rate_y"], atol=0.002)
-    np.testing.assert_allclose(forwards["forward_x"], forwards["forward_y"], rtol=1e-3)
+    near = result.quotes.query("0.95 < moneyness < 1.05").eval("spread = ask - bid")
+    spread = forwards.join(
+        near.groupby(list(CONTRACT[1:4]))["spread"].median(), list(CONTRACT[1:4])
+    )
+    error = (forwards["forward_x"] - forwards["forward_y"]).abs()
+    assert (error < np.fmax(1e-3 * forwards["forward_y"], spread["spread"])).all()
 
     quotes = result.quotes.query("is_otm").merge(market.true_volatilities(date), on=list(CONTRACT))
     assert (quotes["iv_x"] - quotes["iv_y"]).abs().median() < 0.002

@@ -74,7 +74,7 @@ def steps_for(option: Option, dividends: Floats, s: float, tolerance: float) -> 
 
     The error is in proportion to what early exercise can earn, times the chance of getting there:
     a flow of interest or yield, or the lump of a dividend. Zero says that both are negligible.
-    The factors are measured; `python -m benchmarks american` shows the errors that they leave.
+    The factors are measured; `python -m benchmarks.american` shows the errors that they leave.
     """
     sign, tau, strike = option.sign, option.tau, option.strike
     earned, forgone = option.rate * tau, option.dividend_yield * tau
