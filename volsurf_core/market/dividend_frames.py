@@ -14,10 +14,7 @@ from volsurf_core.market.dividends import (
     projections,
     years_to_ex,
 )
-from volsurf_core.market.frames import _days as days
-from volsurf_core.market.frames import _floats as floats
-from volsurf_core.market.frames import _mapped as mapped
-from volsurf_core.market.frames import _require as require
+from volsurf_core.market.frames import days, floats, mapped, require
 from volsurf_core.market.symbols import normalise_symbol
 from volsurf_core.numerics.arrays import Floats, Ints
 
