@@ -151,7 +151,7 @@ def _box_curve(raw_quotes: pd.DataFrame, currency: str, settings: RateSettings) 
     good = good[np.abs(rate[good] - around) < _MAX_JUMP]
     tau, rate, error = tau[good], rate[good], error[good]
     if settings.smooth and len(good) >= _MIN_TO_SMOOTH:
-        # The index moves while an expiry is recorded, which tilts it in a way that no residual shows.
+        # The index moves while an expiry is recorded, and no residual shows that tilt.
         error = np.hypot(error, np.median(error * tau) / tau)
         rate = smoothed(np.log(tau), rate, error, _CURVE_LENGTH)
     return _Curve(tau, rate)
