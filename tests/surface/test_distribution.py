@@ -18,13 +18,13 @@ def test_a_jump_diffusion_has_its_closed_form_distribution(surface_of, merton, t
 def test_a_flat_smile_has_lognormal_quantiles(surface_of):
     levels, s = np.array([1e-6, 0.05, 0.5, 0.99]), 0.3 * np.sqrt(0.5)
     expected = lognorm(s, scale=100 * np.exp(0.03 * 0.5 - s**2 / 2)).ppf(levels)
-    assert_allclose(surface_of(lambda k, t: 0.3).quantile(levels, 0.5), expected, rtol=1e-7)
+    assert_allclose(surface_of(lambda k, t: 0.3).quantile(levels, 0.5), expected, rtol=1e-6)
 
 
 @given(level=st.floats(1e-4, 1 - 1e-4), tau=st.floats(1 / 365, 3))
 def test_the_quantile_inverts_the_distribution(surface_of, ssvi, level, tau):
     surface = surface_of(ssvi)
-    assert surface.cdf(surface.quantile(level, tau), tau) == pytest.approx(level, abs=1e-7)
+    assert surface.cdf(surface.quantile(level, tau), tau) == pytest.approx(level, abs=2e-7)
 
 
 def test_the_ends_are_certain_and_bad_maturities_unknown(surface_of, ssvi):

@@ -11,12 +11,14 @@ of the package qmoms.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import otm_price
 from volsurf_core.studies.tail_loss import mean_excess_loss
 from volsurf_core.surface.distribution import log_quantiles, probability_below
@@ -36,9 +38,11 @@ _TAIL_THRESHOLD = 2.0  # Standard deviations below the forward.
 _OUTER_DELTA = 0.05
 _RETURNS = np.array([-0.1, -0.2, 0.1])
 _ROUNDING = 1e-9
+_TABLE_SIZE = 129  # Keeps the integrals of a smooth smile within 1e-5 of their size.
+_LEAST_REACH = 10.0  # Standard deviations, which holds every delta that the slopes need.
 
 # Gauss–Legendre on the interval from 0 to 1.
-_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(48)) + np.c_[[1, 0]]) / 2
+_NODES, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(32)) + np.c_[[1, 0]]) / 2
 
 
 def surface_signals(
@@ -103,18 +107,46 @@ def _signals(
     )
     tau, deviation = slices.tau, slices.atm_deviation()
     start, stop = settings.limits(deviation, lowest, highest)
-    simple, down, up, disaster = _variances(slices, deviation, start, stop)
+    smiles = _Tabulated.over(slices, deviation, start, stop)
+    simple, down, up, disaster = _variances(smiles, deviation, start, stop)
     values = np.array(
         [
             *(deviation / np.sqrt(tau), np.sqrt(simple / tau), down / tau, up / tau),
-            *(disaster / tau, _tail_loss(slices, start, np.sqrt(down + up))),
-            *_slopes(slices),
+            *(disaster / tau, _tail_loss(smiles, start, np.sqrt(down + up))),
+            *_slopes(smiles),
             *_probabilities(slices, np.log(spot / forward)),
-            forward / spot * np.exp(log_quantiles(slices, np.full_like(tau, 0.05))) - 1,
+            forward / spot * np.exp(log_quantiles(slices, deviation, np.full_like(tau, 0.05))) - 1,
             spot,
         ]
     )
     return np.where(np.isfinite(values), values, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tabulated(Slices):
+    """Slices that read cubics through a table, so that each model is called once for them all."""
+
+    deviation: Floats
+    first: Floats
+    step: Floats
+    table: Floats
+    """A row of σ√τ for each slice, at even steps of asinh(k/deviation) from `first`."""
+
+    @classmethod
+    def over(cls, slices: Slices, deviation: Floats, start: Floats, stop: Floats) -> Self:
+        first = np.arcsinh(np.minimum(start / deviation, -_LEAST_REACH))
+        last = np.arcsinh(np.maximum(stop / deviation, _LEAST_REACH))
+        u, step = np.linspace(first, last, _TABLE_SIZE, retstep=True, axis=1)
+        table = _total_vols(slices, deviation[:, None] * np.sinh(u))
+        return cls(slices.models, slices.bounds, slices.tau, deviation, first, step, table)
+
+    def total_vol(self, index: Ints, log_moneyness: Floats) -> Floats:
+        u = np.arcsinh(log_moneyness / self.deviation[index])
+        position = np.clip((u - self.first[index]) / self.step[index], 0, _TABLE_SIZE - 1)
+        node = np.clip(np.nan_to_num(position).astype(np.int64), 1, _TABLE_SIZE - 3)
+        a, b, c, d = (self.table.take(index * _TABLE_SIZE + node + n) for n in (-1, 0, 1, 2))
+        x = position - node
+        return b + x * (c - b + (x - 1) * ((a + c) / 2 - b + (x + 1) * ((d - a) / 6 + (b - c) / 2)))
 
 
 def _total_vols(slices: Slices, log_moneyness: Floats) -> Floats:

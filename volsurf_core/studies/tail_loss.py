@@ -10,7 +10,7 @@ import numpy as np
 from volsurf_core.numerics.arrays import Floats
 
 _MAX_STEPS = 60
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-3  # Of a step; the error that is left is far smaller.
 _SMALLEST_RATIO = 1e-150
 
 

@@ -13,7 +13,8 @@ from volsurf_core.surface.model import Model
 from volsurf_core.surface.slices import Slices
 
 _STEP = np.array([-1e-5, 1e-5])  # In log-moneyness, times √τ.
-_SCAN = np.sinh(np.linspace(0.0, 6.0, 31))  # In at-the-money standard deviations, out to 200.
+_SCAN = np.sinh(np.linspace(0.0, 6.0, 21))  # In at-the-money standard deviations, out to 200.
+_N_STEPS = 20  # Of each finer scan, which leaves an error of about 1e-7 in probability.
 
 
 @np.errstate(all="ignore")
@@ -38,7 +39,8 @@ def terminal_quantile(
     is_valid = (tau > 0) & (tau < np.inf) & ~np.isnan(probability)
     price = np.where(is_valid, np.where(probability > 0, np.inf, 0.0), np.nan)
     rows = np.flatnonzero(is_valid & (probability > 0) & (probability < 1))
-    k = log_quantiles(Slices.of([model], [tau[rows]]), probability[rows])
+    slices = Slices.of([model], [tau[rows]])
+    k = log_quantiles(slices, slices.atm_deviation(), probability[rows])
     price[rows] = curve.forward_at(tau[rows]) * np.exp(k)
     return price
 
@@ -56,23 +58,35 @@ def probability_below(slices: Slices, index: Ints, log_moneyness: Floats) -> Flo
     return np.where(v <= 0, log_moneyness >= 0, probability)
 
 
-def log_quantiles(slices: Slices, probability: Floats) -> Floats:
-    """Each slice's quantile of ln(S_T/F); of several, the nearest to the forward."""
-    deviation = slices.atm_deviation()
-    known = np.flatnonzero(~np.isnan(deviation))
+@np.errstate(all="ignore")
+def log_quantiles(slices: Slices, deviation: Floats, probability: Floats) -> Floats:
+    """Each slice's quantile of ln(S_T/F), given its `atm_deviation`.
 
-    def excess(log_moneyness: Floats, index: Ints) -> Floats:
-        return probability_below(slices, index, log_moneyness) - probability[index]
+    A scan outwards finds the first crossing, and two finer ones close in on it. That takes fewer
+    calls of each model than a root finder, and the calls cost more than their points.
+    """
+    rows = np.flatnonzero(~np.isnan(deviation))
 
-    side = np.where(excess(np.zeros(len(known)), known) > 0, -1.0, 1.0)
-    scan = np.outer(side * deviation[known], _SCAN)
-    scanned = excess(scan.ravel(), known.repeat(len(_SCAN))).reshape(scan.shape)
-    # Where nothing is passed, the first step stands in, and is refused as a bracket.
-    outer = (side[:, None] * scanned[:, 1:] >= 0).argmax(axis=1)
-    ends = np.sort(np.take_along_axis(scan, outer[:, None] + [0, 1], axis=1)).T
-    from scipy.optimize.elementwise import find_root  # slow to import, and few runs need it
+    def excess(points: Floats) -> Floats:
+        below = probability_below(slices, rows.repeat(points.shape[1]), points.ravel())
+        return below.reshape(points.shape) - probability[rows, None]
 
-    root = find_root(excess, ends, args=(known,), tolerances={"xatol": 1e-9})
+    both = deviation[rows, None] * np.append(-_SCAN, _SCAN)
+    excesses = excess(both)
+    is_left = excesses[:, :1] > 0
+    points, gaps = (np.where(is_left, *np.hsplit(each, 2)) for each in (both, excesses))
+    side = np.where(is_left, -1.0, 1.0)
+    for is_last in (False, False, True):
+        is_passed = side * gaps[:, 1:] >= 0
+        pair = is_passed.argmax(axis=1)[:, None] + [0, 1]
+        (inner, outer), (before, after) = (np.take_along_axis(x, pair, 1).T for x in (points, gaps))
+        is_found = is_passed.any(axis=1) & ~np.isnan(before)
+        rows, side, inner, outer, before, after = (
+            each[is_found] for each in (rows, side, inner, outer, before, after)
+        )
+        if not is_last:
+            points = np.linspace(inner, outer, _N_STEPS + 1, axis=1)
+            gaps = np.column_stack([before, excess(points[:, 1:-1]), after])
     quantile = np.full(len(deviation), np.nan)
-    quantile[known] = np.where(root.success, root.x, np.nan)
+    quantile[rows] = inner + (outer - inner) * np.nan_to_num(before / (before - after))
     return quantile
