@@ -32,8 +32,14 @@ def _with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dic
 
 
 def _settings(**own: Any) -> dict[str, Any]:
-    """No paper tests for stale quotes, and the one with American options approximates them."""
-    return _with_defaults(own, {"american": {"model": "baw"}, "cleaning": {"reject_stale": False}})
+    """A paper's own settings, over those that turn off our steps that no paper takes."""
+    shared = {
+        "american": {"model": "baw"},
+        "cleaning": {"reject_stale": False},
+        "forwards": {"spot": "quoted"},
+        "rates": {"smooth": False},
+    }
+    return _with_defaults(own, shared)
 
 
 _SMOOTHINGS = {"thin_plate_0": 0.0} | {f"thin_plate_1e_{n}": 10.0**-n for n in range(6, 1, -1)}
@@ -55,7 +61,7 @@ PAPERS = {
     "uw_2020": Paper(
         "Ulrich and Walther (2020)",
         "Option-implied information: What's the vol surface got to do with it? "
-        "Review of Derivatives Research 23(3), 323–355",
+        "Review of Derivatives Research 23(3), 323–355. doi:10.1007/s11147-020-09166-0",
         "closing prices and trades of options on the S&P 500, 2004 to 2017, and on the "
         "Euro Stoxx 50, 2002 to 2017",
         _settings(
@@ -81,6 +87,7 @@ PAPERS = {
         "3.4 million closing quotes of the S&P 500, 4 January 1996 to 26 June 2019",
         _settings(
             methods=["five_factor", "chalamandaris_tsekrekos", "goncalves_guidolin", "heston"],
+            rates={"sources": ["curve", "box", "flat"]},
             cleaning={"sample": "francois_2022"},
             moments={"span": "day_quotes"},
             cross_validation={"protocols": []},
