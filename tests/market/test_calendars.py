@@ -4,6 +4,7 @@ import pytest
 
 from volsurf_core.market.calendars import last_sessions, sessions
 from volsurf_core.market.contracts import complete_contracts
+from volsurf_core.market.symbols import SymbolSettings
 
 day = np.datetime64
 
@@ -49,3 +50,21 @@ def test_settlement_follows_the_calendar(expiry, root, settles):
     assert terms.expiry_time == pd.Timestamp(settles)
     assert terms.quote_time == pd.Timestamp("2013-11-29 13:15")
     assert (terms.calendar, terms.on_futures) == ("XNYS", False)
+
+
+@pytest.mark.parametrize(
+    ("expiry", "in_file", "settings", "settles"),
+    [
+        ("2025-04-18", {}, {}, "2025-04-18"),
+        ("2025-04-18", {"market": "us"}, {}, "2025-04-17"),
+        ("2025-04-18", {}, {"market": "us"}, "2025-04-17"),
+        ("2025-04-18", {}, {"calendar": "XNYS"}, "2025-04-17"),
+        ("2025-04-19", {}, {}, "2025-04-17"),
+    ],
+)
+def test_a_holiday_moves_an_expiry_only_in_a_known_market(expiry, in_file, settings, settles):
+    quote = {"date": day("2025-03-04"), "symbol": "ACME", "expiry": day(expiry), **in_file}
+    symbols = {"ACME": SymbolSettings(**settings)}
+    completed = complete_contracts(pd.DataFrame([quote]), symbols)
+    for terms in (completed, complete_contracts(completed, symbols)):
+        assert terms["expiry_time"].tolist() == [pd.Timestamp(f"{settles} 16:00")]

@@ -11,6 +11,7 @@ from volsurf_core.market.calendars import last_sessions, moved_on_half_days
 from volsurf_core.market.markets import MARKETS, Conventions
 from volsurf_core.market.symbols import (
     INDEX_ROOTS,
+    INDICES,
     SymbolSettings,
     conventions,
     settings_of,
@@ -33,8 +34,9 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
     `asset_class`, `calendar`, `on_futures` and `expiry_time`, the moment of settlement on the
     market's own clock; rows of `raw_quotes` keep those that they have.
 
-    An option listed to expire on a weekend or holiday settles on the trading day before. On a half
-    day, the close and the settlement come as much earlier as the market closes.
+    An option listed to expire on a weekend or holiday settles on the trading day before. But where
+    the market is only assumed, so are its holidays, and a listed weekday is taken at its word. On
+    a half day, the close and the settlement come as much earlier as the market closes.
     """
     codes, names, markets = _conventions(quotes, symbols)
     given = [settings_of(name, symbols) for name in names]
@@ -66,6 +68,12 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         return result
 
     last_day = by_calendar(last_sessions, listed)
+    if len(moved := np.flatnonzero(last_day < listed)):
+        has_market = np.array([_has_market(*each) for each in zip(names, given, strict=True)])
+        in_file = quotes.reindex(columns=["market", "calendar"]).iloc[moved].notna().any(axis=1)
+        is_assumed = ~has_market[codes[moved]] & ~in_file.to_numpy()
+        stays = moved[is_assumed & np.is_busday(listed[moved])]
+        last_day[stays] = listed[stays]
 
     root = _text(quotes, "root")
     settlement = stated("settlement")
@@ -150,6 +158,11 @@ def _conventions(
         for name, is_european, market, asset_class in facts
     ]
     return codes, names, found
+
+
+def _has_market(symbol: str, given: SymbolSettings) -> bool:
+    """Whether the symbol's trading days are known without its file."""
+    return symbol in INDICES or given.market is not None or given.calendar is not None
 
 
 def years_between(start: pd.Series, end: pd.Series) -> Floats:

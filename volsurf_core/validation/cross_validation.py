@@ -27,6 +27,7 @@ def cross_validate(
     *,
     unbid: pd.DataFrame | None = None,
     events: pd.DataFrame | None = None,
+    dividends: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Predict scored quotes from fits that did not see them.
 
@@ -39,9 +40,9 @@ def cross_validate(
     - `expiry` leaves out every third expiry between the first and the last, in turn.
     - `wings` leaves out the outer fifth of the strikes on each side of the forward.
 
-    `unbid` and `events` are as in `fit`; the unbid asks of a hidden expiry or wing are hidden too.
-    A method with priors takes them from the date before in `quotes`, and for the first date from
-    `previous`.
+    `unbid`, `events` and `dividends` are as in `fit`; the unbid asks of a hidden expiry or wing are
+    hidden too. A method with priors takes them from the date before in `quotes`, and for the first
+    date from `previous`.
 
     The result has a row for each prediction, with the contract columns that `quotes` has, and:
 
@@ -63,7 +64,7 @@ def cross_validate(
     if len(days) > 1 and isinstance(unbid, pd.DataFrame) and "date" not in unbid:
         raise ValueError("the quotes hold several dates, so unbid must have the column date")
     for day in days:
-        chains = _chains(day, unbid=unbid, events=events)
+        chains = _chains(day, unbid=unbid, events=events, dividends=dividends)
         primed = [fitter.after(before[each]) if each in before else fitter for each in chains]
         rows, columns = _score(Day(list(chains.values())), primed, protocols)
         contracts = day[[name for name in CONTRACT if name in day]].take(rows)
