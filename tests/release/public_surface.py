@@ -12,10 +12,8 @@ import typer
 import volsurf_assets
 import volsurf_core as vs
 from docs.generate import choices
-from volsurf_assets import Warehouse
+from volsurf_assets import Warehouse, WarehouseResource, build_definitions
 from volsurf_assets.cli import commands as cli
-from volsurf_assets.defs.build import build_definitions
-from volsurf_assets.home import Home
 from volsurf_assets.settings import Settings, field_descriptions
 from volsurf_core.market.cleaning import Cleaned
 from volsurf_core.methods.five_factor import FiveFactorModel
@@ -46,7 +44,9 @@ def public_objects():
     for name, value in [*exported, *((each.__name__, each) for each in RESULTS)]:
         yield name, value
         if inspect.isclass(value) and not issubclass(value, Exception):
-            for member, each in inspect.getmembers(value):
+            # What a resource inherits is Dagster's to keep.
+            own = vars(value).items() if value is WarehouseResource else inspect.getmembers(value)
+            for member, each in own:
                 if not member.startswith("_") and (callable(each) or isinstance(each, property)):
                     yield f"{name}.{member}", each
 
@@ -109,7 +109,7 @@ def warehouse(home):
     macros = "select function_name, parameters from duckdb_functions() where not internal"
     for name, names in sql(macros).to_numpy():
         yield from (f"macro {name} {each}, position {i}" for i, each in enumerate(names))
-    definitions = build_definitions(Home.open(home), Settings())
+    definitions = build_definitions(home)
     yield from (f"asset {s.key.to_user_string()}" for s in definitions.resolve_all_asset_specs())
     yield from (f"job {job.name}" for job in definitions.jobs)
 

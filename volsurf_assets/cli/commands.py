@@ -198,11 +198,14 @@ def remove(
 def ui(
     home: HomeOption = None,
     port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    module: Annotated[
+        str | None, Option(help="A Python module with your own definitions, to serve instead.")
+    ] = None,
 ) -> None:
     """Start the Dagster UI and daemon on this home."""
     from volsurf_assets.cli.ui import serve
 
-    serve(Home.open(home, create=True), port)
+    serve(Home.open(home, create=True), port, module)
 
 
 @app.command()

@@ -1,48 +1,54 @@
 """`volsurf ui`: Dagster's web server and daemon on one home."""
 
-import os
 import signal
-import socket
-import subprocess
-import sys
+import threading
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
 
 from volsurf_assets.cli.terminal import show_message
-from volsurf_assets.defs.local.instance import fail_abandoned_runs, open_instance
-from volsurf_assets.defs.partitions import sync_partitions
+from volsurf_assets.defs.local.instance import (
+    fail_abandoned_runs,
+    open_instance,
+    set_aside_damaged_history,
+)
+from volsurf_assets.defs.local.servers import HOST, is_listening, run_servers
 from volsurf_assets.errors import VolsurfError
-from volsurf_assets.home import HOME_VARIABLE, Home
+from volsurf_assets.home import Home
 from volsurf_assets.settings import load_settings
 from volsurf_assets.warehouse.publish import publish
 
-_HOST = "127.0.0.1"
+_OWN_MODULE = "volsurf_assets.definitions"
 
 
-def serve(home: Home, port: int) -> None:
-    """Run until interrupted."""
+def serve(home: Home, port: int, module: str | None = None) -> None:
+    """Serve volsurf's definitions, or those of the user's module, until interrupted."""
+    module = _OWN_MODULE if module is None else _importable(module)
     load_settings(home)  # a mistake in them is clearer here than as a failed code location
-    with socket.socket() as probe:
-        if probe.connect_ex((_HOST, port)) == 0:
-            raise VolsurfError(f"port {port} is in use; choose another with --port")
-    with home.lock(), open_instance(home) as instance:
+    if is_listening(port):
+        raise VolsurfError(f"port {port} is in use; choose another with --port")
+    with home.lock():
         publish(home)
-        fail_abandoned_runs(instance)
-        sync_partitions(instance, home)
-    command = [sys.executable, "-m", "dagster", "dev", "-m", "volsurf_assets.definitions"]
-    command += ["--host", _HOST, "--port", str(port)]
-    environment = os.environ | {
-        HOME_VARIABLE: str(home.root),
-        "DAGSTER_HOME": str(home.dagster),
-    }
-    show_message(f"Starting the Dagster UI at http://{_HOST}:{port}; Ctrl-C stops it.")
+        set_aside_damaged_history(home)
+        with open_instance(home) as instance:
+            fail_abandoned_runs(instance, module)
+    stop = threading.Event()
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, lambda *_: stop.set())
+    show_message(f"Starting the Dagster UI at http://{HOST}:{port}; Ctrl-C stops it.")
     show_message(f"Files dropped in {home.inbox} are picked up.")
-    log_file = home.dagster / "ui.log"
-    with (
-        log_file.open("w") as log,
-        subprocess.Popen(
-            command, env=environment, cwd=home.dagster, stdout=log, stderr=subprocess.STDOUT
-        ) as server,
+    run_servers(home, module, port, stop)
+
+
+def _importable(name: str) -> str:
+    """A module's name, given as that or as its file in the current folder. It is not imported."""
+    module = name.removeprefix("./").removesuffix(".py").replace("/", ".")
+    parts = module.split(".")
+    if not all(part.isidentifier() for part in parts) or not (
+        PathFinder.find_spec(parts[0], [str(Path.cwd())]) or find_spec(parts[0])
     ):
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: server.terminate())
-        if server.wait() > 0:
-            raise VolsurfError(f"Dagster stopped with an error; its log is {log_file}")
+        raise VolsurfError(
+            f"--module {name}: there is no such module in {Path.cwd()} or among the installed "
+            "packages; for the file study.py, start in its folder and pass --module study"
+        )
+    return module

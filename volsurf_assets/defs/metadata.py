@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 import pyarrow.parquet as pq
 
+from volsurf_assets.defs.graph import Node
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.warehouse.table import Table
@@ -25,7 +28,27 @@ def schema_metadata(tables: Sequence[Table]) -> dict[str, Any]:
     return {"dagster/table_name": tables[0].name, "dagster/column_schema": schemas[0], **others}
 
 
-def figures_by_date(
+def metadata_by_date(
+    home: Home, manifest: Manifest, node: Node, dates: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    """The metadata of an asset's materializations on these sorted dates."""
+    table = node.tables[0]
+    figures = _figures_by_date(manifest, node.tables, node.methods, dates[0])
+    total = sum(manifest.row_count(table.name, method) for method in node.methods)
+    entries = {date: {"dagster/row_count": total, **figures.get(date, {})} for date in dates}
+    needs = node.dataset.needs if node.dataset else "a file in the inbox"
+    for entry in entries.values():
+        if not entry.get("rows"):
+            entry["note"] = f"No rows: this needs {needs}."
+    # An asset's page shows the event that Dagster recorded last.
+    stored = manifest.results(table.name, node.methods[0], dates[0])
+    if paths := [path for date in dates if date in stored and (path := stored[date].path)]:
+        with suppress(OSError, pa.ArrowException):  # a damaged file is for the next run to mend
+            entries[dates[-1]]["preview"] = _preview(home, table, paths[-1])
+    return entries
+
+
+def _figures_by_date(
     manifest: Manifest, tables: Sequence[Table], methods: Sequence[str], first: str
 ) -> dict[str, dict[str, Any]]:
     """Row counts and metrics. They are numbers, so the UI plots them across partitions."""
@@ -38,14 +61,15 @@ def figures_by_date(
                 entry[name] = entry.get(name, 0) + result.n_rows
         suffix = f" ({method})" if len(methods) > 1 else ""
         for date, metrics in manifest.metrics(tables[0].name, method, first).items():
-            figures[date] |= {name + suffix: value for name, value in metrics.items()}
+            figures.setdefault(date, {}).update({k + suffix: v for k, v in metrics.items()})
     return figures
 
 
-def preview(home: Home, table: Table, path: str) -> dg.MarkdownMetadataValue:
+def _preview(home: Home, table: Table, path: str) -> dg.MarkdownMetadataValue:
     """The first rows of a stored file."""
     names = [column.name for column in table.columns if not column.type.endswith("[]")]
     with pq.ParquetFile(home.store / path) as file:
+        names = [name for name in names if name in file.schema_arrow.names]
         rows = next(file.iter_batches(_PREVIEW_ROWS, columns=names)).to_pylist()
     lines = [map(_cell, names), ["---"] * len(names), *(map(_cell, r.values()) for r in rows)]
     return dg.MarkdownMetadataValue("\n".join(f"| {' | '.join(line)} |" for line in lines))

@@ -1,6 +1,8 @@
 """One partition for each date that has data."""
 
+import datetime as dt
 from collections.abc import Sequence
+from pathlib import Path
 
 import dagster as dg
 
@@ -8,30 +10,53 @@ from volsurf_assets.engine.plan import covering_ranges
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.manifest import Manifest
 
-_NAME = "dates"
-DATES = dg.DynamicPartitionsDefinition(name=_NAME)
 DATES_PER_RUN = 250
 
 _BRIDGED_GAP = 10
 """Recording this many fresh dates again costs about as much as starting another run."""
+_DAY = dt.timedelta(days=1)
+_LONG_AGO = dt.datetime(2000, 1, 1)
 
 
-def sync_partitions(instance: dg.DagsterInstance, home: Home) -> None:
-    """Make the partitions the home's dates, in order.
+def date_partitions(home: str | Path | None = None) -> dg.TimeWindowPartitionsDefinition:
+    """The partitions of a home's daily assets: the dates that have quotes or trades.
 
-    Dagster's ranges follow the order of insertion, so keys after an inserted date are deleted and
-    added again. They keep their status.
+    Without `home`, they are those of $VOLSURF_HOME, else of ./volsurf_home.
     """
-    with home.lock("partitions"), Manifest(home) as manifest:
-        dates, keys = manifest.dates(), instance.get_dynamic_partitions(_NAME)
-        in_place = 0
-        for key in keys:
-            if in_place < len(dates) and key == dates[in_place]:
-                in_place += 1
-            else:
-                instance.delete_dynamic_partition(_NAME, key)
-        if dates[in_place:]:
-            instance.add_dynamic_partitions(_NAME, dates[in_place:])
+    return partitions_of(dates_of(Home.open(home, create=True)))
+
+
+def dates_of(home: Home) -> list[str]:
+    with Manifest(home) as manifest:
+        return manifest.dates()
+
+
+def partitions_of(dates: Sequence[str]) -> dg.TimeWindowPartitionsDefinition:
+    """Exactly these sorted dates as time windows, for which alone the UI offers a range."""
+    days = [dt.datetime.fromisoformat(date) for date in dates]
+    start, end = (days[0], days[-1] + _DAY) if days else (_LONG_AGO, _LONG_AGO)
+    # Dagster leaves out a day that has not ended in UTC, as that of this morning's download.
+    days_ahead = (end.date() - dt.datetime.now(dt.UTC).date()).days
+    return dg.TimeWindowPartitionsDefinition(
+        cron_schedule="0 0 * * *",
+        fmt="%Y-%m-%d",
+        start=start,
+        end=end,
+        end_offset=max(days_ahead, 0),
+        exclusions=_days_without_data(days) if days else None,
+    )
+
+
+def _days_without_data(days: Sequence[dt.datetime]) -> list[str | dt.datetime]:
+    """A weekday that never has data is one rule, since Dagster often hashes the whole list."""
+    span = (days[0] + n * _DAY for n in range((days[-1] - days[0]).days))
+    weekdays = {day.isoweekday() for day in days}
+    gaps = sorted(set(span).difference(days))
+    never = sorted({day.isoweekday() for day in gaps} - weekdays)
+    return [
+        *(f"0 0 * * {weekday % 7}" for weekday in never),
+        *(day for day in gaps if day.isoweekday() in weekdays),
+    ]
 
 
 def range_tags(dates: Sequence[str], wanted: set[str]) -> list[dict[str, str]]:

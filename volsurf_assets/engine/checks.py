@@ -14,20 +14,29 @@ Findings = Callable[[Manifest, str], Mapping[str, float]]
 class Check:
     name: str
     faults: str
-    """What is counted."""
+    """What is counted, in the plural: "fits that did not converge"."""
     advice: str
-    """What to do about it."""
+    """What to do about it, as an order: "ingest a yield curve"."""
     findings: Findings
 
+    @property
+    def description(self) -> str:
+        """Words that are true whether it passes or fails."""
+        return f"Looks for {self.faults}. If there are any, {self.advice}."
+
     def problem(self, manifest: Manifest, method: str) -> str | None:
-        """What is wrong, or None if the check passes."""
+        """What is wrong and what to do, or None if the check passes."""
         found = {date: count for date, count in self.findings(manifest, method).items() if count}
         if not found:
             return None
         first, last = min(found), max(found)
-        when = first if first == last else f"{len(found):,} dates from {first} to {last}"
-        where = ", ".join(filter(None, (method, when)))
-        return f"{where}: {self.faults} ({sum(found.values()):,.0f}); {self.advice}"
+        dates = f"{len(found):,} dates from {first} to {last} have"
+        if first == last:
+            dates = f"{first or 'The table'} has"
+        return (
+            f"{method and f'{method}: '}{dates} {self.faults} ({sum(found.values()):,.0f} in all). "
+            f"{self.advice[0].upper()}{self.advice[1:]}."
+        )
 
 
 def metric_by_date(

@@ -21,11 +21,13 @@ from volsurf_assets.home import Home, replacing
 from volsurf_assets.warehouse.catalogue import TABLES
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_assets.warehouse.table import Table
-from volsurf_assets.warehouse.views import definitions_in, leading_comment, literal, select_files
+from volsurf_assets.warehouse.views import column_comments, literal, macros_and_views, select_files
 
 log = logging.getLogger(__name__)
 
 _EDITION = "(edition)"
+_STORAGE_VERSION = "v1.0.0"
+"""Every DuckDB since 1.0 opens such a file, as R's and DBeaver's clients often are older."""
 
 
 def publish(home: Home) -> None:
@@ -33,7 +35,7 @@ def publish(home: Home) -> None:
     with home.lock("publish"), Manifest(home) as manifest:
         paths = manifest.paths_by_table()
         scripts = {table.name: _view(home, table, paths.get(table.name, [])) for table in TABLES}
-        scripts |= _macros_and_views()
+        scripts |= macros_and_views()
         wanted = {name: fingerprint(script) for name, script in scripts.items()}
         wanted[_EDITION] = _edition(home)
         published = _published(home)
@@ -49,6 +51,7 @@ def publish(home: Home) -> None:
                 f"from (values {rows}) as published (name, digest)"
             )
             connection.execute("checkpoint warehouse")
+            _convert_for_older_clients(connection, draft)
         _log_file(home.database).unlink(missing_ok=True)
 
 
@@ -71,10 +74,35 @@ def snapshot(home: Home) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def _attach(connection: duckdb.DuckDBPyConnection, path: Path, *, read_only: bool) -> None:
-    connection.execute(
-        f"attach {literal(str(path))} as warehouse (type duckdb, read_only {read_only}); "
-        "use warehouse"
-    )
+    options = f"type duckdb, read_only {read_only}"
+    if not (read_only or path.exists()):
+        options += f", storage_version '{_STORAGE_VERSION}'"
+    connection.execute(f"attach {literal(str(path))} as warehouse ({options}); use warehouse")
+
+
+def _convert_for_older_clients(connection: duckdb.DuckDBPyConnection, draft: Path) -> None:
+    """Replace a draft of a later storage version by a copy of all that it holds."""
+    [(version,)] = connection.execute(
+        "select tags['storage_version'] from duckdb_databases() where database_name = 'warehouse'"
+    ).fetchall()
+    if version.startswith(_STORAGE_VERSION):
+        return
+    try:
+        with replacing(draft) as copy:
+            try:
+                connection.execute(
+                    f"attach {literal(str(copy))} as converted "
+                    f"(type duckdb, storage_version '{_STORAGE_VERSION}'); "
+                    "copy from database warehouse to converted; checkpoint converted"
+                )
+            finally:
+                connection.close()
+                _log_file(copy).unlink(missing_ok=True)
+    except duckdb.Error as error:
+        log.warning(
+            "warehouse.duckdb stays in a format that only DuckDB 2 opens, since an object of yours "
+            f"needs it; drop that to use older clients. {str(error).splitlines()[0]}"
+        )
 
 
 def _published(home: Home) -> dict[str, str]:
@@ -88,27 +116,16 @@ def _published(home: Home) -> dict[str, str]:
 
 
 def _edition(home: Home) -> str:
-    return fingerprint(repr((str(home.store), TABLES, _macros_and_views())))
+    return fingerprint(repr((str(home.store), _STORAGE_VERSION, TABLES, macros_and_views())))
 
 
 def _view(home: Home, table: Table, paths: list[str]) -> str:
     statements = [
         f"create or replace view {table.name} as {select_files(home, table, paths)}",
         f"comment on view {table.name} is {literal(table.description)}",
-        *(
-            f'comment on column {table.name}."{column.name}" is {literal(column.description)}'
-            for column in table.columns
-        ),
+        *column_comments(table.name, table.columns),
     ]
     return ";\n".join(statements)
-
-
-def _macros_and_views() -> dict[str, str]:
-    return {
-        name: f"{sql}\n; comment on {kind} {name} is {literal(leading_comment(sql))}"
-        for folder, kind in (("views", "view"), ("macros", "macro table"))
-        for name, sql in definitions_in(folder).items()
-    }
 
 
 def _create(connection: duckdb.DuckDBPyConnection, name: str, script: str) -> None:

@@ -1,1 +1,1 @@
-"""Running the jobs in this process, on the Dagster instance inside a home."""
+"""Dagster on this machine: the instance inside a home, and the servers of `volsurf ui`."""

@@ -1,25 +1,28 @@
 """The Dagster instance inside a home."""
 
+import logging
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
-from dagster._core.instance.ref import InstanceRef
+import yaml
 
-from volsurf_assets.defs.jobs import UNFINISHED
-from volsurf_assets.defs.local.event_log import ConnectedEventLog
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home, bundled
+from volsurf_assets.warehouse.sqlite_files import fault_of
+
+log = logging.getLogger(__name__)
+
+IN_PROGRESS = [
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+    dg.DagsterRunStatus.CANCELING,
+]
 
 _DEFAULTS = bundled("dagster_home") / "dagster.yaml"
-# Dagster's capture of a step's output would take over the terminal, and with it the progress bars.
-_NO_CAPTURE = {
-    "compute_logs": {
-        "module": "dagster._core.storage.noop_compute_log_manager",
-        "class": "NoOpComputeLogManager",
-    }
-}
-FROM_COMMAND_LINE = {"volsurf/trigger": "command line"}
+_DATABASES = ("history/runs.db", "history/runs/index.db", "schedules/schedules.db")
+_QUICK_QUEUE = {"run_queue": {"dequeue_interval_seconds": 1}}
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
@@ -36,13 +39,32 @@ def open_instance(home: Home) -> dg.DagsterInstance:
         raise VolsurfError(f"{settings}: Dagster cannot start: {_cause(error)}") from error
 
 
-def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:
-    """A killed command leaves its run unfinished, which would block the UI's queue for good.
+def set_aside_damaged_history(home: Home) -> None:
+    """Start a new history if a database of the old one is damaged. It holds no data."""
+    databases = [home.dagster / name for name in _DATABASES]
+    faults = [(path, fault_of(path)) for path in databases if path.exists()]
+    for path, fault in faults:
+        if fault:
+            kept = home.dagster / f"damaged.{path.stat().st_mtime_ns}"
+            kept.mkdir(exist_ok=True)
+            for folder in filter(Path.exists, (home.dagster / n for n in ("history", "schedules"))):
+                folder.rename(kept / folder.name)
+            log.warning(
+                f"{path} {fault}. The history of runs starts again, and the old one "
+                f"is in {kept}. No data is lost."
+            )
+            return
 
-    Call it while holding the home's write lock, when no command can be running.
+
+def fail_abandoned_runs(instance: dg.DagsterInstance, location: str) -> None:
+    """A killed run stays unfinished, and would block the queue for good.
+
+    Call it while holding the home's write lock, when none of the home's runs can be at work.
     """
-    for run in instance.get_runs(dg.RunsFilter(tags=FROM_COMMAND_LINE, statuses=UNFINISHED)):
-        instance.report_run_failed(run, "Its process ended before it did.")
+    for run in instance.get_runs(dg.RunsFilter(statuses=IN_PROGRESS)):
+        origin = run.remote_job_origin
+        if "volsurf/trigger" in run.tags or (origin and origin.location_name == location):
+            instance.report_run_failed(run, "Its process ended before it did.")
 
 
 def _cause(error: Exception) -> str:
@@ -66,10 +88,26 @@ def _create(home: Home) -> None:
 
 
 def _open(folder: Path) -> dg.DagsterInstance:
-    ref = InstanceRef.from_dir(str(folder), overrides=_NO_CAPTURE)
+    # Whatever has changed inside Dagster, its public class still works, and reports real faults.
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
+        return _open_tuned(folder)
+    return dg.DagsterInstance.from_config(str(folder))
+
+
+def _open_tuned(folder: Path) -> dg.DagsterInstance:
+    """With a queue that is read every second, and an event log that keeps its connections."""
+    from dagster._core.instance.ref import InstanceRef
+
+    from volsurf_assets.defs.local.event_log import ConnectedEventLog
+
+    chosen = yaml.safe_load((folder / "dagster.yaml").read_bytes()) or {}
+    has_queue = "run_queue" in chosen or "run_coordinator" in chosen
+    ref = InstanceRef.from_dir(str(folder), overrides=None if has_queue else _QUICK_QUEUE)
     if ref.event_storage_data and ref.event_storage_data.class_name == "SqliteEventLogStorage":
         connected = ref.event_storage_data._replace(
             module_name=ConnectedEventLog.__module__, class_name=ConnectedEventLog.__name__
         )
         ref = ref._replace(storage_data=None, event_storage_data=connected)
-    return dg.DagsterInstance.from_ref(ref)
+    instance = dg.DagsterInstance.from_ref(ref)
+    instance.get_asset_keys(limit=1)  # a changed event log fails here, and not in a run
+    return instance
