@@ -53,7 +53,7 @@ def main(n_rows: int = 2_000_000) -> None:
         path, home = Path(folder, "quotes.csv"), Path(folder, "home")
         write_quotes(path, n_rows)
         size = path.stat().st_size
-        seconds, peak = volsurf("ingest", path, "--home", home)
+        seconds, peak, _ = volsurf("ingest", path, "--home", home)
         [n_stored] = Warehouse(home).sql("select count(*) as n from raw_quotes")["n"]
     figures = n_rows, n_stored, size / 1e6, seconds, n_rows / seconds, peak / 1e6
     print_table(

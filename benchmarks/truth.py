@@ -1,51 +1,104 @@
-"""Moments against the truth: the default methods on a simulated market.
+"""Moments, densities and gammas against the truth, on a simulated market.
 
-Every method gets the same clean quotes and the same range of integration, and is scored on the
-expiries for which all of them give moments. The errors are absolute.
+    python -m benchmarks.truth [--release]
+
+Every method gets the same clean quotes. `--release` adds `arbfree` as release 1.0 fits it.
 """
 
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import print_table
-from volsurf_core import clean, get_method
+from benchmarks.release import install_release
+from volsurf_core import Surface, clean, get_method
 from volsurf_core.market.chain import split_chains
 from volsurf_core.simulation import SimulatedMarket
-from volsurf_core.surface.moment_tables import expiry_moments
-from volsurf_core.surface.moments import MomentSettings
 
-METHODS = ("arbfree", "kernel_1d", "kernel_3d", "spline")
-MOMENTS = ["volatility", "skewness", "kurtosis"]
-EXPIRY = ["symbol", "expiry", "settlement"]
+METHODS = ("arbfree", "arbfree_close", "kernel_1d", "kernel_3d", "spline")
+ERRORS = ["volatility", "skewness", "kurtosis", "density", "gamma"]
 
-
-def moment_errors(market: SimulatedMarket) -> pd.DataFrame:
-    """A row for each date, symbol and expiry, and a column for each method and moment."""
-    days = []
-    for date in market.dates:
-        cleaned = clean(market.quotes(date))
-        chains = dict(split_chains(cleaned.quotes))
-        truth = market.true_moments(date).set_index(EXPIRY)[MOMENTS]
-        errors = {}
-        for name in METHODS:
-            surfaces = {symbol: get_method(name).fit(chain) for symbol, chain in chains.items()}
-            moments = expiry_moments(surfaces, cleaned.forwards, MomentSettings())
-            errors[name] = (moments.set_index(EXPIRY)[MOMENTS] - truth).abs()
-        days.append(pd.concat(errors, axis="columns").dropna())
-    return pd.concat(days)
+_FIT_BY_RELEASE = """
+import pickle, sys, volsurf_core as vs
+chains = pickle.load(sys.stdin.buffer).groupby("symbol")
+pickle.dump({symbol: vs.fit(quotes).to_state() for symbol, quotes in chains}, sys.stdout.buffer)
+"""
 
 
-def main() -> None:
-    """Print the comparison as a Markdown table."""
-    errors = moment_errors(SimulatedMarket())
-    is_index = errors.index.get_level_values("symbol") == "SIMX"
-    table = []
-    for label, rows in {"Index": errors[is_index], "Stocks": errors[~is_index]}.items():
-        for name in METHODS:
-            cells = (f"{each.mean():.3g} ({each.median():.3g})" for _, each in rows[name].items())
-            table.append((label, f"`{name}`", *cells))
-    print_table(["Options", "Method", "Volatility", "Skewness", "Kurtosis"], table)
-    print(f"\nMean (median) absolute error over {len(errors):,} expiries.")
+def fitted_by_release(quotes: pd.DataFrame, release: Path) -> dict[str, Surface]:
+    command, env = [sys.executable, "-P", "-c", _FIT_BY_RELEASE], {"PYTHONPATH": str(release)}
+    states = subprocess.check_output(command, input=pickle.dumps(quotes), env=os.environ | env)
+    return {symbol: Surface.from_state(*state) for symbol, state in pickle.loads(states).items()}
+
+
+def surface_errors(surface: Surface, moments: pd.DataFrame, strikes: pd.DataFrame) -> pd.DataFrame:
+    """A row for each expiry. Those of density and gamma are means, as shares of the true peak."""
+    found, points = surface.moments(moments["tau"]), (strikes["strike"], strikes["tau"])
+    table = pd.DataFrame({n: abs(getattr(found, n) - moments[n]) for n in ERRORS[:3]})
+    table.index = moments["tau"]
+    curves = {"density": surface.density(*points), "gamma": surface.greeks(*points, "C").gamma}
+    for name, curve in curves.items():
+        mean_error = abs(curve - strikes[name]).groupby(strikes["tau"]).mean()
+        table[name] = mean_error / strikes.groupby("tau")[name].max()
+    if surface.model.has_standard_errors:
+        is_covered = abs(surface.iv(*points) - strikes["iv"]) < 2 * surface.iv_se(*points)
+        table["covers iv"] = is_covered[strikes["iv"].notna()].groupby(strikes["tau"]).mean()
+        for name in ERRORS[:2]:
+            table[f"covers {name}"] = 1.0 * (table[name] < 2 * getattr(found, f"{name}_se"))
+    return table
+
+
+def errors_against_truth(
+    market: SimulatedMarket, every: int = 1, release: Path | None = None
+) -> pd.DataFrame:
+    """A row for each date, method, symbol and expiry."""
+    tables = []
+    for date in market.dates[::every]:
+        cleaned = clean(market.quotes(date), dividends=market.dividends())
+        chains = dict(split_chains(cleaned.quotes, unbid=cleaned.rejected, events=market.events()))
+        fits: dict[str, Mapping[str, Surface]] = {
+            name: {symbol: get_method(name).fit(chain) for symbol, chain in chains.items()}
+            for name in METHODS
+        }
+        if release:
+            fits["arbfree, release 1.0"] = fitted_by_release(cleaned.quotes, release)
+        calls = market.true_volatilities(date).query("option_type == 'C'")
+        strikes = market.true_densities(date).assign(iv=calls["iv"].to_numpy()).groupby("symbol")
+        for symbol, moments in market.true_moments(date).groupby("symbol"):
+            for name, surfaces in fits.items():
+                table = surface_errors(surfaces[symbol], moments, strikes.get_group(symbol))
+                tables.append(table.assign(method=name, symbol=symbol))
+    return pd.concat(tables, ignore_index=True)
+
+
+def main(*, with_release: bool = False, n_dates: int = 10) -> None:
+    """Print the comparison as Markdown tables. The dates are six sessions apart."""
+    with tempfile.TemporaryDirectory() as scratch:
+        release = install_release(Path(scratch)) if with_release else None
+        errors = errors_against_truth(SimulatedMarket(n_dates=6 * n_dates), 6, release)
+    errors["options"] = np.where(errors["symbol"] == "SIMX", "Index", "Stocks")
+    rows = []
+    for (options, method), table in errors.groupby(["options", "method"]):
+        cells = (f"{each.mean():.3g} ({each.median():.2g})" for _, each in table[ERRORS].items())
+        rows.append((options, "`" + method.replace(",", "`,") + "`" * ("," not in method), *cells))
+    print_table(["Options", "Method", *map(str.title, ERRORS)], rows)
+    print()
+    ours = errors.query("method == 'arbfree'")
+    print_table(
+        ["Within two standard errors", "Expiries", "`iv`", "Volatility", "Skewness"],
+        [
+            (options, len(table), *table.filter(like="covers").mean().map("{:.1%}".format))
+            for options, table in [*ours.groupby("options"), ("All", ours)]
+        ],
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(with_release="--release" in sys.argv)

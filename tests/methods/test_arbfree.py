@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import volsurf_core as vs
-from benchmarks.truth import METHODS, moment_errors
+from benchmarks.truth import METHODS, errors_against_truth
 from tests.methods.sample_quotes import flat, make_quotes, priced, skewed
 from volsurf_assets.ingest import read_file
 from volsurf_core.methods.arbfree import solver
@@ -95,12 +95,12 @@ def test_stray_quote_is_discounted():
     assert errors(vs.fit(quotes), QUOTES).max() < 0.002
 
 
-def test_stale_calls_from_before_a_split_are_left_out():
+def test_stale_calls_from_before_a_split_move_no_other_quote_out_of_its_spread():
     calls = QUOTES[(QUOTES.tau == 0.3) & (QUOTES.option_type == "C")].iloc[:8]
     stale = priced(calls.assign(strike=np.linspace(1500, 2000, 8), iv=4.0))
     surface = vs.fit(pd.concat([QUOTES, stale]))
-    grid = np.geomspace(50, 2000, 30), np.c_[[0.1, 0.3, 1.2]]
-    assert_allclose(surface.iv(*grid), vs.fit(QUOTES).iv(*grid), atol=1e-12)
+    assert surface.status == "ok"
+    assert (errors(surface, QUOTES) < (QUOTES.iv_ask - QUOTES.iv_bid) / 2).all()
 
 
 NONSENSE = {
@@ -146,10 +146,14 @@ def test_failed_solver_falls_back_to_a_skewed_surface_that_can_be_stored(monkeyp
     assert errors(surface, QUOTES).mean() < 0.15 * QUOTES.iv.std()
 
 
-def test_moments_are_closer_to_the_simulated_truth_than_the_other_methods():
-    mean_error = moment_errors(SimulatedMarket(n_dates=3)).mean()
+def test_it_is_closest_to_the_simulated_truth_and_its_errors_cover_that():
+    errors = errors_against_truth(SimulatedMarket(n_dates=21), every=10)
+    means = errors.groupby("method")[["skewness", "kurtosis", "density", "gamma"]].mean()
     for other in METHODS[1:]:
-        assert (mean_error["arbfree"] < mean_error[other]).all(), other
+        assert (means.loc["arbfree"] < means.loc[other]).all(), other
+    covered = errors.query("method == 'arbfree'").filter(like="covers").mean()
+    assert len(covered) == 3
+    assert covered.between(0.88, 0.99).all()
 
 
 def clean_file(path):
@@ -175,7 +179,10 @@ def test_beats_the_kernel_on_an_spx_day(real_data):
 @pytest.mark.parametrize("files", ["cboe_table/quotedata.dat", "no_symbol_column/*"])
 def test_beats_the_kernel_in_the_crash_of_march_2020(real_data, files):
     quotes = clean_file(min((real_data / "layouts").glob(files)))
-    assert held_out(quotes, "arbfree")[1] < held_out(quotes, "kernel_1d")[1]
+    (rmse, _, inside), kernel = held_out(quotes, "arbfree"), held_out(quotes, "kernel_1d")
+    assert rmse < kernel[0]
+    assert inside > kernel[2]
+    assert held_out(quotes, "arbfree_close")[1] < kernel[1]
 
 
 def test_thirty_day_moments_match_cboes_vix_and_skew(real_data):

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 import volsurf_core as vs
 from tests.methods.sample_quotes import awkward_quotes, make_quotes, priced, skewed
-from volsurf_assets.ingest import read_file
+from volsurf_assets import read_quotes
 from volsurf_core.market.chain import split_chains
 from volsurf_core.methods.arbfree import ARBFREE, solver
 
@@ -165,9 +165,10 @@ def test_noisy_quotes_give_a_density_and_a_local_volatility(tau):
     ],
 )
 def test_real_chains_give_densities_and_no_arbitrage(real_data, files):
-    batches = read_file(min(real_data.glob(files)))
-    quotes = vs.clean(pd.concat(batch.rows.to_pandas() for batch in batches)).quotes
-    chains = dict(split_chains(quotes[quotes.date == quotes.date.min()]))
+    cleaned = vs.clean(read_quotes(min(real_data.glob(files))))
+    quotes, events = cleaned.quotes, pd.read_csv(real_data / "calendars" / "earnings.csv")
+    first_day = quotes[quotes.date == quotes.date.min()]
+    chains = dict(split_chains(first_day, unbid=cleaned.rejected, events=events))
     assert chains
     for symbol, chain in chains.items():
         surface = ARBFREE.fit(chain)

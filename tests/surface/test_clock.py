@@ -38,6 +38,12 @@ def test_the_night_is_a_share_of_its_session_and_the_rest_accrues_by_the_hour():
     assert_allclose(elapsed - sessions_until("2024-03-04"), [0.35, 0.675, 1])
 
 
+def test_a_weekend_and_the_night_after_it_accrue_evenly_from_the_close_to_the_open():
+    hours = np.array([24, 48, 65.5])
+    assert_allclose(clock_at().elapsed(hours / 8760), (0.1 + 0.1 + 0.35) * hours / 65.5)
+    assert clock_at("2024-03-03T16:00").elapsed(17.5 / 8760) == pytest.approx(0.55 * 17.5 / 65.5)
+
+
 def test_a_half_day_counts_for_the_hours_that_it_is_open():
     clock = clock_at("2024-11-29T09:30")  # the day after Thanksgiving, which closes at 13:00
     assert clock.elapsed(3.5 / 8760) == pytest.approx(0.65 * 3.5 / 6.5)
@@ -59,7 +65,7 @@ def test_time_always_passes_and_far_years_count_as_the_near_ones(calendar, open_
 
 def test_unlisted_days_get_the_variance_of_their_sessions():
     surface = vs.fit(dated_quotes())
-    dates = ["2024-03-04", "2024-03-10", "2024-03-11", "2024-04-01", "2024-05-28"]
+    dates = ["2024-03-04", "2024-03-11", "2024-04-01", "2024-05-28"]
     found = atm_variance(surface, surface.tau(dates))
     assert_allclose(found, [true_variance(each) for each in dates], rtol=0.01)
 

@@ -1,8 +1,9 @@
 """The contract that every method keeps."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model, Smile, SmileStack, TooFewQuotes
 from volsurf_core.surface.repair import repair
 from volsurf_core.surface.surface import Surface
+
+
+class Fold(NamedTuple):
+    """The quotes that one fit sees, and the points at which its volatility is wanted."""
+
+    chain: Chain
+    log_moneyness: Floats
+    tau: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +45,15 @@ class Method(ABC):
         surface = Surface.over(chain, TooFewQuotes() if model is None else model)
         return repair(surface) if self.repair else surface
 
-    def predict(self, chain: Chain, log_moneyness: Floats, tau: Floats) -> Floats:
-        """The volatilities of `fit(chain)` at these points, without making a whole `Surface`."""
+    def predict(self, folds: Sequence[Fold]) -> list[Floats]:
+        """The volatilities of each fold's `fit`. Override this if folds can share some work."""
+        return [self._model(chain).volatility(k, tau) for chain, k, tau in folds]
+
+    def _model(self, chain: Chain) -> Model:
+        """That of `fit`, without making a whole `Surface` where that changes nothing."""
         if self.repair or type(self).fit is not Method.fit or not chain.is_fitted.any():
-            return self.fit(chain).model.volatility(log_moneyness, tau)
-        return (self.fit_model(chain) or TooFewQuotes()).volatility(log_moneyness, tau)
+            return self.fit(chain).model
+        return self.fit_model(chain) or TooFewQuotes()
 
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
         """Each target's volatility from a fit without the call and the put at its strike."""

@@ -11,6 +11,7 @@ DEFAULT_METHOD = "arbfree"
 # name: "module:object". A module is imported only when one of its methods is asked for.
 _BUILT_IN = {
     "arbfree": "arbfree:ARBFREE",
+    "arbfree_close": "arbfree:ARBFREE_CLOSE",
     "kernel_1d": "kernel_1d:KERNEL_1D",
     "kernel_1d_2020": "kernel_1d:KERNEL_1D_2020",
     "ait_sahalia_lo": "ait_sahalia_lo:AIT_SAHALIA_LO",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.linalg.blas import dsbmv
 
 from volsurf_core.numerics.arrays import Floats, Ints
 
@@ -17,9 +18,18 @@ class Rows(NamedTuple):
     columns: Ints
     values: Floats
 
+    def part(self, which: slice, first_column: int) -> "Rows":
+        """Some of the rows, without the columns before `first_column`."""
+        return Rows(self.columns[which] - first_column, self.values[which])
+
     def times(self, vector: Floats) -> Floats:
         """The product of the matrix and a flat vector."""
         return _times(self.columns, self.values, vector)
+
+    def transposed_times(self, vector: Floats, size: int) -> Floats:
+        """The product of the transposed matrix, which has `size` rows, and a flat vector."""
+        terms = (self.values * vector[:, None]).ravel()
+        return np.bincount(self.columns.ravel(), terms, size).astype(np.float64, copy=False)
 
     def add_to(self, band: Floats, right: Floats, weight: Floats, target: Floats) -> None:
         """Add the normal equations of Σ weight·(row·x − target)², in place."""
@@ -83,14 +93,6 @@ def solve_in_place(band: Floats, right: Floats) -> None:
         right[row] = total / band[row, 0]
 
 
-@njit(cache=True)
 def band_times(band: Floats, vector: Floats) -> Floats:
     """The product of a symmetric banded matrix and a vector."""
-    product = np.zeros(len(band))
-    for row in range(len(band)):
-        product[row] += band[row, 0] * vector[row]
-        for offset in range(1, band.shape[1]):
-            if band[row, offset] != 0.0:
-                product[row] += band[row, offset] * vector[row + offset]
-                product[row + offset] += band[row, offset] * vector[row]
-    return product
+    return dsbmv(band.shape[1] - 1, 1.0, band.T, vector, lower=1)

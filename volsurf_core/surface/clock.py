@@ -11,11 +11,12 @@ from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Stored
 
 NIGHT = 0.35
-"""The share of a session's variance that accrues before its open."""
+"""The share of a session's variance that accrues from the close before it to its open."""
 CLOSED_DAY = 0.1
 """The variance of a day without a session, in sessions."""
 
 _HORIZON = 731  # days of the calendar that a clock keeps; later ones count as their average
+_LOOKBACK = 14  # days, within which the last close lies
 _FAR = 1e6  # days
 _DAY = np.timedelta64(1, "D")
 
@@ -63,7 +64,7 @@ class TradingClock(Stored, kind="trading_clock"):
         That is from the last close before the news to the first open after it.
         """
         closes = self._days()[2]
-        first = int(self.start) - 1
+        first = int(self.start) - _LOOKBACK
         day = int(date.astype("M8[D]").astype(np.int64)) - first + after_close
         trading = np.flatnonzero(closes)
         position = int(np.searchsorted(trading, day))
@@ -75,7 +76,7 @@ class TradingClock(Stored, kind="trading_clock"):
 
     def _days(self) -> tuple[Floats, Floats, Floats]:
         arrays = (tuple(each.tolist()) for each in (self.week, self.odd_days, self.odd_closes))
-        return _count(int(self.start) - 1, self.opens, *arrays)
+        return _count(int(self.start) - _LOOKBACK, self.opens, *arrays)
 
 
 @lru_cache(maxsize=64)
@@ -83,7 +84,7 @@ def _usual_and_odd(calendar: str, today: int) -> tuple[float, Floats, Floats, Fl
     if calendar == ALWAYS_OPEN:
         # With its open here, the night counts for just its share of the day.
         return NIGHT, np.ones(7), np.empty(0), np.empty(0)
-    days = np.arange(today - 1, today + _HORIZON)
+    days = np.arange(today - _LOOKBACK, today + _HORIZON)
     found = sessions(calendar, *days[[0, -1]].astype("M8[D]"))
     closes = np.zeros(len(days))
     closes[found.days.astype(np.int64) - days[0]] = (found.closes - found.days) / _DAY
@@ -101,16 +102,18 @@ def _count(
     odd_days: tuple[float, ...],
     odd_closes: tuple[float, ...],
 ) -> tuple[Floats, Floats, Floats]:
-    """Each day's open and close, the sessions counted at those moments, and each day's close."""
-    days, usual = np.arange(first, first + _HORIZON + 1), max(week)
+    """Each open and close, the sessions counted at those moments, and each day's close.
+
+    No option settles from a close to the next open, so the variance in between accrues evenly.
+    """
+    days, usual = np.arange(first, first + _LOOKBACK + _HORIZON), max(week)
     closes = np.array(week)[days % 7]
     closes[np.array(odd_days, dtype=np.int64) - first] = odd_closes
-    is_open = closes > 0
-    hours = np.maximum(np.where(is_open, closes, usual) - opens, 1 / 1440)
-    by_night = np.where(is_open, NIGHT, CLOSED_DAY * (1 - usual + opens))
-    by_day = hours * np.where(is_open, (1 - NIGHT) / (usual - opens), CLOSED_DAY)
-    moments = np.column_stack([days + opens, days + opens + hours]).ravel()
-    counts = np.column_stack([by_night, by_day]).cumsum()
+    open_days, hours = days[closes > 0], np.maximum(closes[closes > 0] - opens, 1 / 1440)
+    by_night = NIGHT + CLOSED_DAY * (np.diff(open_days, prepend=first - 1) - 1)
+    by_day = (1 - NIGHT) * hours / (usual - opens)
+    moments = np.append(first - 1, np.column_stack([open_days, open_days + hours]) + opens)
+    counts = np.append(0.0, np.column_stack([by_night, by_day]).cumsum())
     average = counts[-1] / len(days)
     return (
         np.append(moments, moments[-1] + _FAR),

@@ -18,7 +18,7 @@ class UnknownKind(LookupError):
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """A frozen dataclass whose fields are numbers, arrays, `Stored` objects or tuples of them.
+    """A frozen dataclass whose fields are numbers, arrays, None, `Stored` objects or their tuples.
 
     A concrete subclass names itself, as in `class SviSmile(Smile, kind="svi")`. That name and the
     names of its fields are written to the warehouse, so they are part of the storage format.
@@ -48,6 +48,8 @@ class Stored:
 
 
 def _describe(value: Any, arrays: list[Floats]) -> Any:
+    if value is None:
+        return None
     if isinstance(value, Stored):
         parts = {each.name: _describe(getattr(value, each.name), arrays) for each in fields(value)}
         return {"kind": value.kind, "fields": parts}
@@ -59,6 +61,8 @@ def _describe(value: Any, arrays: list[Floats]) -> Any:
 
 
 def _restore(layout: Any, numbers: Floats, start: int) -> tuple[Any, int]:
+    if layout is None:
+        return None, start
     if isinstance(layout, list):
         if not layout:
             return float(numbers[start]), start + 1

@@ -9,7 +9,7 @@ import pandas as pd
 
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
-from volsurf_core.methods.method import Method
+from volsurf_core.methods.method import Fold, Method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
@@ -187,9 +187,8 @@ def _score(
     """The row of each predicted quote, and the columns of errors."""
     vol = np.full((len(protocols), len(day.quotes)), np.nan)
     is_predicted = np.zeros(vol.shape, np.bool_)
-    for row, protocol in enumerate(protocols):
-        for held_out, predicted in _predictions(day, methods, protocol):
-            vol[row, held_out], is_predicted[row, held_out] = predicted, True
+    for row, held_out, predicted in _predictions(day, methods, protocols):
+        vol[row, held_out], is_predicted[row, held_out] = predicted, True
     vol[~np.isfinite(vol)] = np.nan
 
     is_edge = np.zeros(len(day.quotes), np.bool_)
@@ -211,16 +210,17 @@ def _score(
 
 
 def _predictions(
-    day: Day, methods: Sequence[Method], protocol: Protocol
-) -> Iterator[tuple[Ints, Floats]]:
-    """Each fold's quotes, as positions in the day, and its volatilities for them."""
-    if protocol == "loo":
-        for method, chain, start in zip(methods, day.chains, day.bounds, strict=False):
+    day: Day, methods: Sequence[Method], protocols: Sequence[Protocol]
+) -> Iterator[tuple[int, Ints, Floats]]:
+    """For each fold: its protocol's position, its quotes' in the day, and its volatilities."""
+    hidden = {row: HIDE[each](day) for row, each in enumerate(protocols) if each != "loo"}
+    k, tau = day.quotes.log_moneyness, day.quotes.tau
+    for symbol, (method, chain) in enumerate(zip(methods, day.chains, strict=True)):
+        if "loo" in protocols:
             targets = is_scored(chain).nonzero()[0]
-            yield start + targets, method.leave_one_out(chain, targets)
-        return
-    hidden, quotes = HIDE[protocol](day), day.quotes
-    for symbol, method in enumerate(methods):
-        for shown, held_out in day.folds(hidden, symbol):
-            points = quotes.log_moneyness[held_out], quotes.tau[held_out]
-            yield held_out, method.predict(shown, *points)
+            vol = method.leave_one_out(chain, targets)
+            yield protocols.index("loo"), day.bounds[symbol] + targets, vol
+        folds = [(row, *fold) for row, each in hidden.items() for fold in day.folds(each, symbol)]
+        vols = method.predict([Fold(shown, k[unseen], tau[unseen]) for _, shown, unseen in folds])
+        for (row, _, unseen), vol in zip(folds, vols, strict=True):
+            yield row, unseen, vol

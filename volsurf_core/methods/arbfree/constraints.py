@@ -11,20 +11,23 @@ that scales w, and not negative when that factor is 0.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, basis, design, locate, u_at
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.methods.arbfree.spline import design, locate, u_at
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.numerics.banded import Rows
 
 # Margins cover the gaps between grid points, and keep densities and local volatilities positive.
 _BUTTERFLY_MARGIN = 0.01
 _CALENDAR_MARGINS = (2e-4, 1e-3)
 _LEAST_FORWARD_VARIANCE = 0.02  # as a share of the average variance up to then
+
+_AMPLE = 0.05  # a lower bound of g from which its exact value is of no interest
+_SPARE = 0.75  # the share of g that carrying the last smile on may use up
 
 _UNEVEN_SCALES = 0.4  # beyond this log ratio, one expiry's grid does not resolve the other's spline
 _HORIZON = 1e3  # how many times the last total variance is as good as for ever
@@ -33,123 +36,128 @@ Jet = tuple[float, float, float]
 """A function's value and its first two derivatives in log-moneyness."""
 
 
-@dataclass(frozen=True, eq=False)
-class Shortfalls:
+class Shortfalls(NamedTuple):
     """The conditions on a grid that miss their margin."""
 
     size: Floats
     """By how much, in margins: above 1 there is arbitrage."""
-    expiries: Ints
-    """The earlier and the later expiry of each."""
-    log_moneyness: Floats
-    sensitivity: Floats
-    """The derivative of each condition by the jet of ln w, at each of its two expiries."""
+    found: Floats
+    """A row for each: its size, its log-moneyness, the earlier and the later expiry, and its
+    derivative by the jet of ln w at each of the two."""
+    horizon: float
+    """Up to what multiple of its maturity the last smile keeps its shape without arbitrage."""
 
     @property
     def total(self) -> float:
         """The sum of the squared sizes."""
         return float(self.size @ self.size)
 
-    def gradient(self, scale: Floats) -> Rows:
-        """How far a change of the coefficients makes up each shortfall, to first order."""
-        points = self.expiries.ravel(), np.repeat(self.log_moneyness, 2)
-        columns, values = design(*points, scale, self.sensitivity.reshape(-1, 3))
-        return Rows(columns.reshape(-1, 8), values.reshape(-1, 8))
-
 
 class Grid:
     """The points at which a surface is checked: `density` to each interval of each spline."""
 
-    def __init__(self, tau: Floats, scale: Floats, density: int) -> None:
-        every = np.arange(len(tau))
-        uneven = np.flatnonzero(np.abs(np.log(scale[1:] / scale[:-1])) > _UNEVEN_SCALES)
-        self.scale = scale
-        self._earlier = np.concatenate([every, uneven])
-        self._units = np.concatenate([scale, scale[uneven + 1]])
-        self._points = _points(density)
-        self._time_step = 2 / density
-        self._margin = _calendar_margin(tau)
+    def __init__(self, tau: Floats, scale: Floats, size: int, *, has_calendar: bool = True) -> None:
+        self._scale, self._size = scale, size
+        # A smile whose total variance may fall by all of it is under no calendar condition.
+        self._margin = _calendar_margin(tau) if has_calendar else np.full(len(tau) - 1, -1.0)
 
-    def shortfalls(self, coefficients: Floats) -> Shortfalls:
+    def shortfalls(self, coefficients: Floats, density: int) -> Shortfalls:
         """Check the splines whose coefficients lie end to end in a flat array."""
-        grid = self._earlier, self._units, self._points, self._time_step, self._margin
-        found = _scan(coefficients, self.scale, *grid)
-        return Shortfalls(found[:, 0], found[:, 1:3].astype(np.int64), found[:, 3], found[:, 4:])
+        splines, points = coefficients.reshape(-1, self._size), _points(self._size, density)
+        found = np.empty((4 * len(splines) * len(points), 10))
+        count, horizon = _scan(splines, self._scale, self._margin, points, 2 / density, found)
+        return Shortfalls(found[:count, 0].copy(), found[:count], horizon)
 
-
-def rising_flat_smiles(tau: Floats, level: Floats) -> Floats:
-    """Coefficients that keep every condition, near each expiry's `level` of log variance."""
-    rise = np.append(0.0, np.cumsum(_calendar_margin(tau)))
-    return np.repeat(np.maximum.accumulate(level) + rise, SIZE)
+    def gradient(self, short: Shortfalls) -> Rows:
+        """How far a change of the coefficients makes up each shortfall, to first order."""
+        points = short.found[:, 2:4].astype(np.int64).ravel(), short.found[:, 1].repeat(2)
+        blend = short.found[:, 4:].copy().reshape(-1, 3)
+        columns, values = design(*points, self._scale, self._size, blend)
+        return Rows(columns.reshape(-1, 8), values.reshape(-1, 8))
 
 
 def _calendar_margin(tau: Floats) -> Floats:
     """The least relative rise of w to the next expiry. Constant volatility clears it."""
-    gap = np.log(tau[1:] / tau[:-1])
-    return np.maximum(np.clip(gap / 2, *_CALENDAR_MARGINS), _LEAST_FORWARD_VARIANCE * gap)
+    gap, (least, most) = np.log(tau[1:] / tau[:-1]), _CALENDAR_MARGINS
+    return np.maximum(np.minimum(gap / 2, most), np.maximum(_LEAST_FORWARD_VARIANCE * gap, least))
 
 
 @cache
-def _points(density: int) -> Floats:
-    """They include the knots, where g has its kinks."""
-    return np.sinh(u_at(np.arange(1, INTERVALS * density) / density))
+def _points(size: int, density: int) -> Floats:
+    """A row for each: k over the scale, then what `locate` gives for it at a scale of 1.
+
+    They include the knots, where g has its kinks.
+    """
+    points = np.sinh(u_at(np.arange(1, (size - 3) * density) / density, size))
+    return np.array([(point, *locate.py_func(point, 1.0, size)) for point in points.tolist()])
 
 
 @njit(cache=True, error_model="numpy")
 def _scan(
-    coefficients: Floats,
-    scale: Floats,
-    earlier: Ints,
-    units: Floats,
-    points: Floats,
-    time_step: float,
-    margin: Floats,
-) -> Floats:
-    """A row for each shortfall, with the fields of `Shortfalls` side by side."""
-    found = np.empty((2 * len(earlier) * len(points), 10))
-    count = 0
-    for pair in range(len(earlier)):
-        early = earlier[pair]
-        late = min(early + 1, len(scale) - 1)
-        for point in points:
-            k = point * units[pair]
-            first = _total_variance(coefficients, early, k, scale[early])
-            if late == early:
-                second = (_HORIZON * first[0], first[1], first[2])
-            else:
-                second = _total_variance(coefficients, late, k, scale[late])
-                if not second[0] >= first[0] * (1 + margin[early]):
-                    unit = 1 / math.log1p(margin[early])
-                    size = 1 - unit * math.log(second[0] / first[0])
-                    _record(found, count, size, early, late, k, (-unit, 0.0, 0.0), (unit, 0.0, 0.0))
-                    count += 1
-            g, share = _least_butterfly(k, first, second, time_step)
-            if not g >= _BUTTERFLY_MARGIN:
-                mixed = _mix(first, second, share)
+    splines: Floats, scale: Floats, margin: Floats, points: Floats, time_step: float, found: Floats
+) -> tuple[int, float]:
+    """Fill the first rows of `found`; return their number and the horizon, as in `Shortfalls`."""
+    count, horizon, (expiries, size) = 0, _HORIZON, splines.shape
+    for early in range(expiries):
+        late = min(early + 1, expiries - 1)
+        is_uneven = abs(math.log(scale[late] / scale[early])) > _UNEVEN_SCALES
+        for own in range(early, early + 1 + is_uneven):
+            other, unit = early + late - own, 1 / scale[own]
+            for point in range(len(points)):
+                k, j = points[point, 0] * scale[own], int(points[point, 1])
+                dt, d2t = points[point, 3] * unit, points[point, 4] * unit * unit
+                first = _total_variance(splines, own, j, points[point, 2], dt, d2t)
                 if late == early:
-                    share = 0.0
-                by_first = _sensitivity(k, mixed, first, (1 - share) / _BUTTERFLY_MARGIN)
-                by_second = _sensitivity(k, mixed, second, share / _BUTTERFLY_MARGIN)
-                _record(
-                    found, count, 1 - g / _BUTTERFLY_MARGIN, early, late, k, by_first, by_second
-                )
-                count += 1
-    return found[:count]
+                    second = (_HORIZON * first[0], first[1], first[2])
+                else:
+                    j, t, dt, d2t = locate(k, scale[other], size)
+                    second = _total_variance(splines, other, j, t, dt, d2t)
+                    if own == late:
+                        first, second = second, first
+                    if not second[0] >= first[0] * (1 + margin[early]):
+                        by = 1 / math.log1p(margin[early])
+                        miss = 1 - by * math.log(second[0] / first[0])
+                        _record(found, count, miss, k, early, late, (-by, 0.0, 0.0), (by, 0.0, 0.0))
+                        count += 1
+                g, share = _butterfly_bound(k, first, second), 0.0
+                if not g >= _AMPLE:
+                    g, share = _least_butterfly(k, first, second, time_step)
+                if late == early:
+                    # Stretching the smile by r lowers g by (r − 1)·w′²/16.
+                    horizon = min(horizon, 1 + _SPARE * max(g, 0.0) * 16 / (first[1] ** 2 + 1e-300))
+                if not g >= _BUTTERFLY_MARGIN:
+                    mixed = _mix(first, second, share)
+                    if late == early:
+                        share = 0.0
+                    by_first = _sensitivity(k, mixed, first, (1 - share) / _BUTTERFLY_MARGIN)
+                    by_second = _sensitivity(k, mixed, second, share / _BUTTERFLY_MARGIN)
+                    miss = 1 - g / _BUTTERFLY_MARGIN
+                    _record(found, count, miss, k, early, late, by_first, by_second)
+                    count += 1
+    return count, horizon
 
 
 @njit(cache=True, error_model="numpy")
-def _total_variance(coefficients: Floats, expiry: int, k: float, scale: float) -> Jet:
-    interval, t, dt, d2t = locate(k, scale)
-    level, slope, bend = basis(t)
-    y = dy = d2y = 0.0
-    for j in range(4):
-        coefficient = coefficients[expiry * SIZE + interval + j]
-        y += level[j] * coefficient
-        dy += slope[j] * coefficient
-        d2y += bend[j] * coefficient
-    dy, d2y = dy * dt, d2y * dt * dt + dy * d2t
+def _total_variance(splines: Floats, i: int, j: int, t: float, dt: float, d2t: float) -> Jet:
+    """The jet of w in interval j of expiry i, from the jet of the place t in it."""
+    a, b, c, d = splines[i, j], splines[i, j + 1], splines[i, j + 2], splines[i, j + 3]
+    slope, bend, jerk = 0.5 * (c - a), a - 2 * b + c, d - a + 3 * (b - c)
+    y = b + bend * (1 / 6) + t * (slope + t * (0.5 * bend + t * jerk * (1 / 6)))
+    slope, bend = slope + t * (bend + 0.5 * t * jerk), bend + t * jerk
+    dy, d2y = slope * dt, bend * dt * dt + slope * d2t
     w = math.exp(y)
     return w, w * dy, w * (d2y + dy * dy)
+
+
+@njit(cache=True, error_model="numpy")
+def _butterfly_bound(k: float, first: Jet, second: Jet) -> float:
+    """No mix of the two smiles has a lower g: its square is monotone, and the rest concave."""
+    root, rest = np.inf, np.inf
+    for w, dw, d2w in (first, second):
+        slope = dw / w
+        root = min(1.0 - 0.5 * k * slope, root)
+        rest = min(0.5 * d2w - 0.25 * dw * (slope + 0.25 * dw), rest)
+    return root * abs(root) + rest
 
 
 @njit(cache=True, error_model="numpy")
@@ -197,8 +205,8 @@ def _sensitivity(k: float, mixed: Jet, part: Jet, weight: float) -> Jet:
 
 @njit(cache=True)
 def _record(
-    found: Floats, row: int, size: float, early: int, late: int, k: float, first: Jet, second: Jet
+    found: Floats, row: int, size: float, k: float, early: int, late: int, first: Jet, second: Jet
 ) -> None:
-    found[row, 0], found[row, 1], found[row, 2], found[row, 3] = size, early, late, k
+    found[row, 0], found[row, 1], found[row, 2], found[row, 3] = size, k, early, late
     for j in range(3):
         found[row, 4 + j], found[row, 7 + j] = first[j], second[j]

@@ -1,103 +1,140 @@
-"""What the surface minimises: misfit, roughness, and differences of shape between expiries."""
+"""What the surface minimises: the misfit of quotes and unbid asks, and the prior's penalties."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from volsurf_core.methods.arbfree.observations import Observations
-from volsurf_core.methods.arbfree.smoothing import ROUGHNESS, Smiles
-from volsurf_core.methods.arbfree.spline import INTERVALS, SIZE, penalty, u_at
+from volsurf_core.market.chain import Chain
+from volsurf_core.methods.arbfree.observations import Ceilings, Observations
+from volsurf_core.methods.arbfree.posterior import Posterior
+from volsurf_core.methods.arbfree.prior import Prior
+from volsurf_core.methods.arbfree.smoothing import Smiles
 from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.banded import solve_in_place
 
-_TIE = 6.0
-_LEAST_GAP = 0.045  # in log maturity
+TIE = 70.0
+"""More lets an expiry borrow more of its neighbours' shape, and keep less of its own."""
+_LEAST_GAP = 0.12  # in log maturity
+
+WINGS = 16.0
+"""The weight of the belief about the wings, which a chain's expiries share. More makes moments
+calmer from day to day, and slower to follow the outer quotes."""
 
 _UNLIKE = 0.15  # a root mean square difference of shape, in log variance
 _JUMP_SHARE = 0.1  # how much a difference of level counts beside one of shape
-_LEAST_SAY = 1e-3
+_LEAST_WEIGHT = 1e-3
 
-_TAIL_TENSION = 10.0
-_REMOTE = (-4.0, 2.0)  # in log-moneyness
-_BEYOND = 1.5  # times the outermost quote's log-moneyness
-_BETWEEN_COEFFICIENTS = np.sinh(u_at(np.clip(np.arange(SIZE - 1) - 0.5, 0.5, INTERVALS - 0.5)))
+_FLAT = 0.1  # a typical ∂y/∂u among the quotes, under which smiles count as flat
 
-# Jumps fatten the tails of short expiries, so smiles are less alike far from the money.
-_SHAPE = penalty(order=1, weight=lambda u: 1 / np.hypot(1, u))
-# The entries that join an expiry's coefficients to the next one's, from offset SIZE − 3 on.
-_SHAPE_ACROSS = -np.column_stack([*(np.roll(_SHAPE[:, j], j) for j in (3, 2, 1)), _SHAPE])
+_CEILING_ROUNDS = 25
 
 
 class Loss(NamedTuple):
-    """The normal equations, for the coefficients of all expiries end to end."""
+    """xᵀ·band·x − 2·rightᵀx plus the ceilings' terms, for one chain's coefficients x."""
 
     band: Floats
     right: Floats
-    expiry_weight: Floats
-    """The factor on each expiry's terms."""
+    ceilings: Ceilings
+    least: Floats
+    """The x of least loss, whether or not it admits arbitrage."""
+    posterior: Posterior
 
 
-def joint_loss(quotes: Observations, smiles: Smiles) -> Loss:
-    """The loss of all expiries together, with the weights that the separate fits found."""
-    size, log_tau = len(quotes.tau), np.log(quotes.tau)
-    gap, jump = np.diff(log_tau), np.diff(quotes.level - log_tau)
-    expiry_weight = _expiry_weight(_shape_difference(quotes, smiles) + _JUMP_SHARE * jump**2)
-    # Ties are firmest between close expiries, and slacken across a jump such as an earnings date.
-    ties = (
-        _TIE
-        / (gap**2 + _LEAST_GAP**2 + jump**2)
-        * np.minimum(expiry_weight[1:], expiry_weight[:-1])
-    )
-    ties = ties[:, None, None]
-
-    # The band is wide enough for a condition on any two points of neighbouring expiries.
-    band = np.zeros((size, SIZE, 2 * SIZE))
-    band[..., :4] = (expiry_weight * smiles.stiffness)[:, None, None] * ROUGHNESS
-    band[:-1, :, :4] += ties * _SHAPE
-    band[1:, :, :4] += ties * _SHAPE
-    band[:-1, :, SIZE - 3 : SIZE + 4] = ties * _SHAPE_ACROSS
-    tension = _tail_tension(quotes)
-    band[:, :-1, 0] += tension
-    band[:, 1:, 0] += tension
-    band[:, :-1, 1] -= tension
-    loss = Loss(band.reshape(-1, 2 * SIZE), np.zeros(size * SIZE), expiry_weight)
+def joint_losses(
+    chains: Sequence[Chain], quotes: Observations, smiles: Smiles, smoothness: float
+) -> Iterator[Loss]:
+    """Each chain's loss, of all its expiries together, with the weights of the separate fits."""
+    size, (expiry_weight, prior) = quotes.size, _beliefs(quotes, smiles, smoothness)
+    band, right = prior.normal_equations(size)
+    band, right = band.reshape(-1, 2 * size), right.ravel()
     weight = expiry_weight[quotes.expiry] * smiles.weight
-    quotes.rows.add_to(loss.band, loss.right, weight, quotes.log_variance)
-    return loss
+    quotes.rows.add_to(band, right, weight, quotes.log_variance)
+    information = quotes.rows.transposed_times(weight, len(right))
+
+    expiry, all_ceilings = quotes.ceilings(chains)
+    all_ceilings.precision[:] *= smoothness * min(smoothness, 1.0) * expiry_weight[expiry]
+    ranges = pairwise(expiry.searchsorted(quotes.chain_bounds).tolist())
+    for (first, stop), unbid in zip(pairwise(quotes.chain_bounds.tolist()), ranges, strict=True):
+        own, ceilings = (
+            slice(first * size, stop * size),
+            all_ceilings.part(slice(*unbid), first * size),
+        )
+        least, exceeded = _least(band[own], right[own], ceilings, smiles.coefficients[own])
+        known = information[own] + ceilings.rows.transposed_times(exceeded, len(least))
+        posterior = Posterior(known.reshape(-1, size), prior[first:stop])
+        yield Loss(band[own], right[own], ceilings, least, posterior)
 
 
-def _tail_tension(quotes: Observations) -> Floats:
-    """The weight of the squared step from each coefficient to the next.
+def _beliefs(quotes: Observations, smiles: Smiles, smoothness: float) -> tuple[Floats, Prior]:
+    """A factor on all of each expiry's terms, and the prior."""
+    log_tau = np.log(quotes.tau)
+    log_vol = quotes.level - log_tau
+    gap, jump = log_tau[1:] - log_tau[:-1], log_vol[1:] - log_vol[:-1]
+    unlike = _shape_difference(quotes, smiles)
+    unlike[quotes.chain_bounds[1:-1] - 1] = np.inf
+    expiry_weight = _expiry_weight(unlike + _JUMP_SHARE * jump**2)
+    belief = smoothness * expiry_weight
+    # Ties are firmest between close expiries, and slacken across a jump such as an earnings date.
+    ties = TIE / (gap**2 + _LEAST_GAP**2 + jump**2 + unlike) * np.minimum(belief[1:], belief[:-1])
+    ends = np.column_stack([quotes.bounds[:-1], quotes.bounds[1:] - 1])
+    return expiry_weight, Prior(
+        scale=quotes.scale,
+        reach=quotes.log_moneyness[ends] * (-1, 1),
+        stiffness=belief * smiles.stiffness,
+        wings=belief * WINGS / quotes.chain_total(np.ones_like(belief)),
+        ties=np.append(ties, 0.0),
+        rise=_rise(quotes, smiles),
+    )
 
-    It is zero but for strikes that are both remote and well beyond the quotes. There it levels the
-    smile off, as its trend could put mass at prices too small or large for any integral to reach.
+
+def _least(band: Floats, right: Floats, ceilings: Ceilings, start: Floats) -> tuple[Floats, Floats]:
+    """The coefficients of least loss, and the weight of each ceiling that they exceed.
+
+    This is Newton's method: the ceilings that one solution exceeds count as quotes in the next.
     """
-    k = quotes.scale[:, None] * _BETWEEN_COEFFICIENTS
-    lowest, highest = quotes.log_moneyness[[quotes.bounds[:-1], quotes.bounds[1:] - 1], None]
-    low, high = np.minimum(_BEYOND * lowest, _REMOTE[0]), np.maximum(_BEYOND * highest, _REMOTE[1])
-    depth = np.log(np.maximum(k / np.where(k < 0, low, high), 1.0))
-    return _TAIL_TENSION * (quotes.scale[:, None] * depth) ** 2
+    weight = ceilings.precision * (ceilings.excess(start) > 0)
+    for _ in range(_CEILING_ROUNDS):
+        factors, least, used = band.copy(), right.copy(), weight
+        ceilings.rows.add_to(factors, least, used, ceilings.log_variance)
+        solve_in_place(factors, least)
+        weight = ceilings.precision * (ceilings.excess(least) > 0)
+        if weight.tobytes() == used.tobytes():
+            break
+    return least, weight
+
+
+def _rise(quotes: Observations, smiles: Smiles) -> Floats:
+    """Nearly 1 for any market's smiles, and 0 for flat ones, whose wings should be flat too."""
+    u = np.arcsinh(quotes.log_moneyness / quotes.scale[quotes.expiry])
+    both = np.array([quotes.rows.times(smiles.coefficients), u])
+    both -= (quotes.total(both) / quotes.counts)[:, quotes.expiry]
+    height, width = quotes.chain_total(quotes.total(both * both))
+    return height**2 / (height**2 + (_FLAT**2 * width + 1e-12) ** 2)
 
 
 def _expiry_weight(difference: Floats) -> Floats:
-    """A factor on all of an expiry's terms, given how much each smile differs from the next.
+    """Given how much each smile differs from the next, which is infinite between chains.
 
     It is small for a smile that is unlike those on both sides. That smile still follows its own
     quotes, but it is the one to give way where it would form an arbitrage with a neighbour.
     """
-    if len(difference) < 2:
-        return np.ones(len(difference) + 1)
+    padded = np.concatenate([[np.inf, np.inf], difference, [np.inf, np.inf]])
+    earlier, before, after, later = padded[:-3], padded[1:-2], padded[2:-1], padded[3:]
     # An end has one neighbour, and is not to blame if that is also unlike its other neighbour.
-    ends = np.maximum(difference[[0, -1]] - 2 * difference[[1, -2]], 0.0)
-    oddness = np.minimum(np.append(ends[0], difference), np.append(difference, ends[1]))
-    return np.maximum(1 / (1 + (oddness / _UNLIKE**2) ** 3), _LEAST_SAY)
+    excuse = np.where(before == np.inf, later, np.where(after == np.inf, earlier, 0.0))
+    oddness = np.minimum(before, after)
+    oddness = np.maximum(np.where(oddness == np.inf, 0.0, oddness) - 2 * excuse, 0.0)
+    return np.maximum(1 / (1 + (oddness / _UNLIKE**2) ** 3), _LEAST_WEIGHT)
 
 
 def _shape_difference(quotes: Observations, smiles: Smiles) -> Floats:
     """The variance of the difference between neighbouring smiles, where both are quoted."""
-    columns, index = quotes.rows.columns, np.arange(smiles.coefficients.size).reshape(-1, SIZE)
+    splines, columns = smiles.coefficients.reshape(-1, quotes.size), quotes.rows.columns
+    index = np.arange(splines.size).reshape(splines.shape)
     first, last = columns[quotes.bounds[:-1], 1:2], columns[quotes.bounds[1:] - 1, 2:3]
     is_quoted = (index >= first) & (index <= last)
     is_shared = is_quoted[1:] & is_quoted[:-1]
-    share = is_shared / np.maximum(is_shared.sum(axis=1, keepdims=True), 1)
-    change = np.diff(smiles.coefficients.reshape(-1, SIZE), axis=0)
-    return (share * change**2).sum(axis=1) - (share * change).sum(axis=1) ** 2
+    count, change = np.maximum(is_shared.sum(axis=1), 1), is_shared * (splines[1:] - splines[:-1])
+    return (change**2).sum(axis=1) / count - (change.sum(axis=1) / count) ** 2

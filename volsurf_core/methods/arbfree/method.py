@@ -1,21 +1,14 @@
 """The default method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.arbfree.loss import joint_loss
+from volsurf_core.methods.arbfree.fitting import fit_chains
 from volsurf_core.methods.arbfree.model import VarianceSplines
-from volsurf_core.methods.arbfree.observations import Observations
-from volsurf_core.methods.arbfree.outliers import (
-    nonsense_expiries,
-    overpriced_quotes,
-    overruled_expiries,
-)
-from volsurf_core.methods.arbfree.smoothing import separate_smiles
-from volsurf_core.methods.arbfree.solver import solve
-from volsurf_core.methods.arbfree.spline import SIZE
 from volsurf_core.methods.arbfree.ssvi import Ssvi
-from volsurf_core.methods.method import Method
+from volsurf_core.methods.method import Fold, Method
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model
 from volsurf_core.surface.retimed import Retimed
 
@@ -25,66 +18,81 @@ class ArbFree(Method):
     """Smoothing splines of total variance that weigh the spread and admit no static arbitrage.
 
     This is the default. Use it to price, for densities and local volatility, and for moments. It
-    has nothing to tune, and needs neither spreads nor more than two quotes.
+    needs neither spreads nor more than two quotes, and is the one method with standard errors.
+    `arbfree_close` follows the mids of wide, far quotes more closely, and has noisier moments.
 
-    **Smiles.** At each expiry, y = ln w, with total variance w = σ²τ, is a cubic B-spline of 51
-    coefficients in u = asinh(k / 3s), where k = ln(K/F) and s is σ√τ at the money. The knots are
-    closest at the money, and one spline covers all strikes. It carries on the trend of the outer
-    quotes, and levels off at remote strikes (k under −4 or over 2), so every moment exists.
+    **Smiles.** At each expiry, y = ln w, with total variance w = σ²τ, is a cubic B-spline in
+    u = asinh(k / 3s), where k = ln(K/F) and s is σ√τ at the money. The knots are closest at the
+    money, and one spline covers all strikes. It has 27 coefficients, and up to 51 in a chain with
+    dense strikes or a sharp bend. All expiries are fitted at once, as the most probable surface
+    under this model:
 
-    **Loss.** All expiries are fitted at once, to minimise
+    - *A mid* is the true y plus Student-t noise that grows with its spread.
+    - *An unbid option* is worth less than its ask: only an excess counts as an error.
+    - *A smile is smooth*: its second derivative in u is small, and near the money its third too,
+      which calms the density. Each expiry's noise and stiffness come from its restricted
+      likelihood, so quotes that clearly show two humps keep them.
+    - *Beyond the quotes*, total variance grows a little more slowly than k. It levels off at remote
+      strikes (k under −4 or over 2), so every moment exists.
+    - *Neighbouring expiries* have like slopes, the more so the closer they are, and less across a
+      jump in volatility. So a thin expiry borrows its shape.
 
-        Σ weight·(y − quoted y)² + Σᵢ λᵢ ∫ (∂ᵤᵤyᵢ)² du + Σᵢ μᵢ ∫ (∂ᵤyᵢ − ∂ᵤyᵢ₊₁)² du / √(1 + u²).
-
-    A quote's weight falls as its spread widens and with its distance from the money, and Student-t
-    reweighting discounts one that strays. Each expiry's noise and stiffness λ come from its
-    restricted likelihood. The last term lets a thin expiry borrow the shape of its neighbours: μ is
-    large between close expiries, and small across a jump in volatility. A smile that is unlike
-    those on both sides has all its terms scaled down, so that in a conflict it is the one to yield.
+    Standard errors come from that model's Gaussian posterior. They cover the noise of the quotes
+    and the doubt about the wings, and not the step to an unlisted maturity.
 
     **No arbitrage.** At fixed k, w rises from each expiry to the next, and with primes in k,
     (1 − k·w′/2w)² − w′²/4·(1/w + 1/4) + w″/2 is positive (Gatheral and Jacquier 2014). Both hold
-    with a margin, which is verified at 575 strikes of each expiry from tail to tail, and the second
-    also between expiries and after the last. Between expiries w is linear in τ. Before the first,
-    the volatility at each k is constant. After the last, w grows at every k by the last
-    at-the-money variance a year.
+    with a margin, which is verified from tail to tail at twelve strikes between each two knots, and
+    the second also between expiries and after the last. Options on futures have an underlying for
+    each expiry, so the first is not asked of them.
 
-    **Bad data.** Left out of the fit are bids over twice the asks of options nearer the money, and
-    any expiry whose quotes scatter far more than the others', whose variance is out of order with
-    its neighbours' by more than the spreads, or whose smile had to yield well beyond its spreads.
-    The surface there comes from the rest of the chain, and those quotes still count in every
-    measure of error. The calendar condition presumes one underlying: where each expiry has its own,
-    as with options on VIX futures, fit them one at a time if their total variance falls.
+    **Other maturities.** Between expiries, w at fixed k is linear in trading time, with each
+    event's variance on its day. Before the first, the smile keeps its shape in k. After the last,
+    it keeps its shape in standard deviations for as long as that is free of arbitrage, and then
+    flattens.
+
+    **Bad data.** A smile that is unlike those on both sides has all its terms scaled down, so that
+    in a conflict it is the one to yield. An expiry that the conditions move well beyond its spreads
+    is left out. The surface there comes from the rest of the chain, and its quotes still count in
+    every measure of error.
 
     **Fallback.** For a lone quote, or if the solver finds no answer, the surface is SSVI under the
     conditions of Gatheral and Jacquier. It is free of arbitrage too, and its status is `fallback`.
     """
 
-    version = 2
+    smoothness: float = 1.0
+    """The weight of the prior and the unbid asks beside the mids, from 0.01 to 100. More gives
+    calmer densities and moments. Under 1, wide quotes also count for more beside tight ones.
+    Standard errors are calibrated at 1."""
+
+    version = 3
     uses_events = True
 
+    def __post_init__(self) -> None:
+        if not 0.01 <= self.smoothness <= 100:
+            raise ValueError(f"smoothness must be from 0.01 to 100, not {self.smoothness}")
+
     def fit_model(self, chain: Chain) -> Model:
-        quotes = Observations.of(chain.fitted())
-        model = _fit(quotes.without(overpriced_quotes(quotes)))
-        return Retimed.of(model, model.tau, chain) if isinstance(model, VarianceSplines) else model
+        [model] = fit_chains([chain], self.smoothness)
+        return _retimed(model, chain)
+
+    def predict(self, folds: Sequence[Fold]) -> list[Floats]:
+        is_plain = type(self) is ArbFree and not self.repair
+        if not (is_plain and all(fold.chain.is_fitted.any() for fold in folds)):
+            return super().predict(folds)
+        models, predicted = fit_chains([fold.chain for fold in folds], self.smoothness), []
+        for model, (chain, log_moneyness, tau) in zip(models, folds, strict=True):
+            # The clock leaves the fitted expiries in place, and takes a good part of a fit's time.
+            is_listed = set(tau.tolist()) <= set(model.tau.tolist())
+            predicted.append(
+                (model if is_listed else _retimed(model, chain)).volatility(log_moneyness, tau)
+            )
+        return predicted
 
 
-def _fit(quotes: Observations) -> Model:
-    """Fit, and start again without any expiries that turn out to be unsound."""
-    if len(quotes.expiry) == 1:
-        return Ssvi.fit(quotes)
-    smiles = separate_smiles(quotes)
-    is_unsound = nonsense_expiries(quotes, smiles.coefficients)
-    if not is_unsound.any():
-        loss = joint_loss(quotes, smiles)
-        if (coefficients := solve(loss, quotes)) is None:
-            return Ssvi.fit(quotes)
-        is_unsound = overruled_expiries(
-            quotes, coefficients - smiles.coefficients, loss.expiry_weight
-        )
-        if not is_unsound.any():
-            return VarianceSplines(quotes.tau, quotes.scale, coefficients.reshape(-1, SIZE))
-    return _fit(quotes.without(is_unsound[quotes.expiry]))
+def _retimed(model: VarianceSplines | Ssvi, chain: Chain) -> Model:
+    return model if isinstance(model, Ssvi) else Retimed.of(model, model.tau, chain)
 
 
 ARBFREE = ArbFree()
+ARBFREE_CLOSE = ArbFree(smoothness=0.1)

@@ -4,36 +4,92 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from volsurf_core.methods.arbfree.posterior import Posterior
 from volsurf_core.methods.arbfree.spline import design
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.banded import Rows
 from volsurf_core.surface.model import Model
 
 
 @dataclass(frozen=True, eq=False)
 class VarianceSplines(Model, kind="arbfree"):
-    """Total variance starts from zero, and after the last expiry grows at its at-the-money rate."""
+    """Total variance starts from zero, and after the last expiry keeps its shape for a while.
+
+    At r times the last maturity it is r·w(k/√r), the same smile in standard deviations. From
+    r = `horizon` on, it grows at every k by the last at-the-money variance a year.
+    """
 
     tau: Floats
     scale: Floats
     """Each expiry's unit of log-moneyness."""
     log_variance: Floats
     """B-spline coefficients of log total variance, a row for each expiry."""
+    horizon: float = 1.0
+    posterior: Posterior | None = None
+    """Surfaces of format 1 have none, and a horizon of 1."""
 
     joins_expiries = True
 
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        last = len(self.tau) - 1
-        position = np.interp(tau, self.tau, np.arange(last + 1.0))
-        earlier = position.astype(np.int64)
-        variance = self._total_variance(earlier, log_moneyness)
-        if len(between := np.flatnonzero(position > earlier)):
-            later = self._total_variance(earlier[between] + 1, log_moneyness[between])
-            variance[between] += (position - earlier)[between] * (later - variance[between])
-        if len(beyond := np.flatnonzero(tau > self.tau[last])):
-            at_the_money = self._total_variance(np.array([last]), np.zeros(1))
-            variance[beyond] += at_the_money * (tau[beyond] / self.tau[last] - 1)
+        earlier, share = self._place(tau)
+        if not (is_beyond := tau > self.tau[-1]).any():
+            return np.sqrt(self._mix(earlier, share, log_moneyness) / np.maximum(tau, self.tau[0]))
+        stretch, rest = self._growth(tau)
+        variance = stretch * self._mix(earlier, share, log_moneyness / np.sqrt(stretch))
+        variance += rest * self._spline(earlier[is_beyond][:1], np.zeros(1))[1]
         return np.sqrt(variance / np.maximum(tau, self.tau[0]))
 
-    def _total_variance(self, expiry: Ints, log_moneyness: Floats) -> Floats:
-        rows = design(expiry, log_moneyness, self.scale)
-        return np.exp(rows.times(self.log_variance.ravel()))
+    @property
+    def has_standard_errors(self) -> bool:
+        return self.posterior is not None
+
+    def standard_errors(
+        self, log_moneyness: Floats, tau: Floats, weights: Floats, bounds: Ints
+    ) -> Floats:
+        if self.posterior is None or not len(tau):
+            return super().standard_errors(log_moneyness, tau, weights, bounds)
+        (earlier, share), (stretch, rest) = self._place(tau), self._growth(tau)
+        k, size = log_moneyness / np.sqrt(stretch), self.log_variance.shape[1]
+        # Total variance is a sum of parts, each of them one spline at one point.
+        parts = [(earlier, k, stretch * (1 - share))]
+        if share.any():
+            parts.append((earlier + (share > 0), k, share))
+        if rest.any():
+            parts.append((earlier, np.zeros_like(k), rest))
+        splines = [(*self._spline(expiry, at), factor) for expiry, at, factor in parts]
+        total = sum(factor * variance for _, variance, factor in splines)
+
+        # Each run has the coefficients of its two expiries to itself.
+        runs, width = len(bounds) - 1, 2 * size
+        offset = width * np.arange(runs).repeat(bounds[1:] - bounds[:-1]) - size * earlier
+        gradients = np.zeros((len(weights), runs * width))
+        for rows, variance, factor in splines:
+            rows = Rows(rows.columns + offset[:, None], rows.values)
+            by_spline = weights * (factor * variance / (2 * total))
+            gradients += [rows.transposed_times(each, runs * width) for each in by_spline]
+        by_run = gradients.reshape(-1, runs, width).transpose(1, 0, 2)
+        return np.sqrt(self.posterior.variances(earlier.take(bounds[:-1], mode="clip"), by_run)).T
+
+    def _place(self, tau: Floats) -> tuple[Ints, Floats]:
+        """The expiry at or before each maturity, and the share of the way to the next."""
+        position = np.interp(tau, self.tau, np.arange(len(self.tau)))
+        earlier = position.astype(np.int64)
+        return earlier, position - earlier
+
+    def _growth(self, tau: Floats) -> tuple[Floats, Floats]:
+        """Beyond the last expiry, the multiples of its smile and of its at-the-money variance."""
+        ratio = np.maximum(tau / self.tau[-1], 1.0)
+        stretch = np.minimum(ratio, self.horizon)
+        return stretch, ratio - stretch
+
+    def _mix(self, earlier: Ints, share: Floats, log_moneyness: Floats) -> Floats:
+        variance = self._spline(earlier, log_moneyness)[1]
+        if len(between := share.nonzero()[0]):
+            later = self._spline(earlier[between] + 1, log_moneyness[between])[1]
+            variance[between] += share[between] * (later - variance[between])
+        return variance
+
+    def _spline(self, expiry: Ints, log_moneyness: Floats) -> tuple[Rows, Floats]:
+        """The rows of the design, and total variance."""
+        rows = design(expiry, log_moneyness, self.scale, self.log_variance.shape[1])
+        return rows, np.exp(rows.times(self.log_variance.ravel()))

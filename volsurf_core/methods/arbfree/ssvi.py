@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from volsurf_core.market.chain import Chain
 from volsurf_core.methods.arbfree.observations import Observations
 from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model
@@ -27,8 +28,9 @@ class Ssvi(Model, kind="arbfree_ssvi"):
     joins_expiries = True
 
     @classmethod
-    def fit(cls, quotes: Observations) -> Self:
+    def fit(cls, chain: Chain) -> Self:
         """The least absolute error in log variance on a grid of ρ and η: no solver, no failure."""
+        quotes = Observations.of([chain], size=4)  # the splines play no part
         theta = np.exp(np.maximum.accumulate(quotes.level))
         at_quotes = quotes.log_moneyness, theta[quotes.expiry]
 

@@ -1,0 +1,122 @@
+"""What is believed of the smiles before any quote: they are smooth, alike, and calm in the wings.
+
+Each belief is a quadratic penalty on the splines' coefficients, so together they are a Gaussian
+prior. The standard errors of a stored surface are computed from it, so after a change here, raise
+`ArbFree.version`.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from volsurf_core.methods.arbfree.spline import penalty, u_at, u_step
+from volsurf_core.numerics.arrays import Floats
+from volsurf_core.surface.model import Stored
+
+_JERK = 0.07
+"""The weight of the third derivative beside the second, near the money. A density follows the
+second, so more makes it calmer, and follows a sharp bend less closely."""
+_TENSION = 0.005  # a little of the first settles the slope of a smile that has only one quote
+
+WING_SLOPES = (-0.95, 0.8)
+"""The expected ∂y/∂u below and above the quotes. At ±1, total variance is linear in k, which is
+the fastest that it can grow for ever (Lee 2004). Flatter wings give calmer and smaller moments."""
+_WING_ONSET = 0.55  # in u; nearer the money, the expected slope falls to zero
+_EDGE_WIDTH = 0.15  # in u, over which the belief about the wings sets in past the outermost quote
+
+_TAIL_TENSION = 10.0
+_REMOTE = (4.0, 2.0)  # in log-moneyness, below and above the forward
+_BEYOND = 1.5  # times the outermost quote's log-moneyness
+
+
+@dataclass(frozen=True, eq=False)
+class Prior(Stored, kind="arbfree_prior"):
+    """The weights of the beliefs. The arrays have an entry for each expiry."""
+
+    scale: Floats
+    """The unit of log-moneyness."""
+    reach: Floats
+    """Two columns: how far the quotes reach below and above the forward, in log-moneyness."""
+    stiffness: Floats
+    """The weight of `roughness`."""
+    wings: Floats
+    """The weight of the squared difference from `WING_SLOPES`."""
+    ties: Floats
+    """The weight of the squared difference from the next expiry's slope; 0 for a chain's last."""
+    rise: Floats
+    """The share of `WING_SLOPES` that is expected: 1, unless the quotes show no smile at all."""
+
+    def __getitem__(self, expiries: slice) -> "Prior":
+        return Prior(*(getattr(self, each.name)[expiries] for each in fields(self)))
+
+    def normal_equations(self, size: int) -> tuple[Floats, Floats]:
+        """The band and the right side, whose first two axes are expiry and coefficient.
+
+        The band is wide enough for a condition on any two points of neighbouring expiries.
+        """
+        terms, ties = _terms(size), self.ties[:, None, None]
+        own = self.stiffness[:, None, None] * roughness(size) + ties * terms.shape
+        own[1:] += ties[:-1] * terms.shape
+
+        # The wings and tails are beliefs about the step from each coefficient to the next.
+        scale = self.scale[:, None]
+        beyond = (terms.depth - np.arcsinh(self.reach / scale)[:, terms.side]) / _EDGE_WIDTH
+        wings = self.wings[:, None] * terms.wing_weight * expit(beyond - 1)
+        # A wing's trend could put mass at prices too small or large for any integral to reach. So
+        # the smile levels off at strikes that are both remote and well beyond the quotes.
+        remote = (np.maximum(_BEYOND * self.reach, _REMOTE) / scale)[:, terms.side]
+        steps = wings + _TAIL_TENSION * (scale * np.log(np.maximum(terms.far / remote, 1.0))) ** 2
+        own[:, :-1, 0] += steps
+        own[:, 1:, 0] += steps
+        own[:, :-1, 1] -= steps
+        pull, right = self.rise[:, None] * wings * terms.wing_step, np.zeros(own.shape[:2])
+        right[:, 1:] += pull
+        right[:, :-1] -= pull
+
+        band = np.zeros((len(own), size, 2 * size))
+        band[..., :4], band[..., size - 3 : size + 4] = own, ties * terms.shape_across
+        return band, right
+
+
+@cache
+def roughness(size: int) -> Floats:
+    """The band, four wide, of one spline's roughness."""
+    jerk = penalty(size, 3, lambda u: np.exp(-u * u))
+    return _JERK * jerk + penalty(size, 2) + _TENSION * penalty(size, 1)
+
+
+class _Terms(NamedTuple):
+    """What all chains share. From `side` on, there is an entry for each step of coefficients."""
+
+    shape: Floats
+    shape_across: Floats
+    """The entries that join an expiry's coefficients to the next one's, from offset size − 3."""
+    side: np.ndarray
+    """0 below the forward, and 1 above."""
+    depth: Floats
+    """abs(u)."""
+    far: Floats
+    """abs(k) over the scale."""
+    wing_weight: Floats
+    wing_step: Floats
+    """What `WING_SLOPES` make of it."""
+
+
+@cache
+def _terms(size: int) -> _Terms:
+    # Jumps fatten the tails of short expiries, so smiles are less alike far from the money.
+    shape = penalty(size, 1, lambda u: 1 / (1 + u * u))
+    across = -np.column_stack([*(np.roll(shape[:, j], j) for j in (3, 2, 1)), shape])
+    u = u_at(np.clip(np.arange(size - 1) - 0.5, 0.5, size - 3.5), size)
+    side, depth, step = (u > 0).astype(np.int64), np.abs(u), u_step(u, size)
+    slope = np.take(WING_SLOPES, side) * np.tanh(depth / _WING_ONSET)
+    return _Terms(
+        shape,
+        across,
+        *(side, depth, np.sinh(depth)),
+        wing_weight=1 / (step * np.hypot(1, u)),
+        wing_step=slope * step,
+    )
