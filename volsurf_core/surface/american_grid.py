@@ -7,16 +7,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from volsurf_core.market.curve import ForwardCurve
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.exact import Americans, CashDividends
 from volsurf_core.surface.american import options_on
 from volsurf_core.surface.slices import Slices
 
-_ROUGH, _FINE = 2e-3, 1e-4
-"""The lattice's tolerance on the way to a strike, and at it."""
-_NEAR, _CLOSE = 0.01, 1e-3
+_ROUGH, _FINE = 3e-3, 1e-4
+"""The lattice's tolerance on the way to a strike and at it, as a share of the spot or strike."""
+_NEAR, _CLOSE = 0.02, 2e-3
 """The miss in delta at which the fine lattice takes over, and at which the search ends."""
-_MAX_STEPS = 20
+_MAX_STEPS = 12
 
 
 def american_points(
@@ -24,47 +24,47 @@ def american_points(
 ) -> Floats:
     """The strikes and the prices, each with a row for each slice and a column for each delta.
 
-    Newton's method starts from the `european` log-moneyness of each delta. Both results are NaN
-    where it finds no strike.
+    The search starts from the `european` log-moneyness of each delta, with one step of Newton's
+    method, and goes on by secants within a bracket. Both results are NaN where it finds no strike.
     """
     market, forward = _market(curves, slices)
-    shape, index = european.shape, np.arange(len(slices.tau)).repeat(len(delta))
-    goal, deviation = np.tile(delta, len(slices.tau)), slices.atm_deviation()[index]
-    options = replace(market[index], sign=np.sign(goal))
-    k = np.where(np.isnan(european), 0.0, european).ravel()
-    stretch = _stretch(european, delta).ravel()
-    result = np.full((2, len(k)), np.nan)
+    deviation = slices.atm_deviation()
+    is_known = ~np.isnan(deviation + market.dividend_yield)
+    point = np.flatnonzero(is_known.repeat(len(delta)))
+    k, stretch = np.nan_to_num(european.take(point)), _stretch(european, delta).take(point)
     low, high = np.full(len(k), -np.inf), np.full(len(k), np.inf)
-    is_fine = np.zeros(len(k), np.bool_)
-
-    point: Ints = np.flatnonzero(~np.isnan(deviation + options.dividend_yield))
+    last_k, last_miss = np.full((2, len(k)), np.nan)
+    is_fine = delta[point % len(delta)] > 0  # for a call, the start is seldom far off
+    result = np.full((2, european.size), np.nan)
     for _ in range(_MAX_STEPS):
         if not len(point):
             break
-        here, strike = k[point], forward[index[point]] * np.exp(k[point])
-        total_vol = slices.total_vol(index[point], here)
-        tolerance = np.where(is_fine[point], _FINE, _ROUGH)
-        some = replace(options[point], strike=strike, tolerance=tolerance)
-        vol = total_vol / np.sqrt(some.tau)
-        price, found, gamma = some.values(vol)
-        miss = found - goal[point]
-        is_done = (np.abs(miss) < _CLOSE) & (is_fine[point] | (some.steps(vol, _FINE) == 0))
+        index, goal = point // len(delta), delta[point % len(delta)]
+        growth, total_vol = np.exp(k), slices.total_vol(index, k)
+        tolerance = np.where(is_fine, _FINE, _ROUGH) * np.maximum(growth, 1.0)
+        strike, vol = forward[index] * growth, total_vol / np.sqrt(slices.tau[index])
+        options = replace(market[index], sign=np.sign(goal), strike=strike, tolerance=tolerance)
+        price, found, gamma = options.values(vol)
+        miss = found - goal
+        is_done = is_fine & (np.abs(miss) < _CLOSE)
         result[:, point[is_done]] = strike[is_done], price[is_done]
 
         # Delta falls as the strike rises, for a call and for a put.
-        low[point] = np.where(miss > _NEAR, here, low[point])
-        high[point] = np.where(miss < -_NEAR, here, high[point])
-        step = (
-            miss
-            / (gamma * some.spot)
-            * np.where(np.isnan(stretch[point]), 1.0, stretch[point] / total_vol)
+        doubt = np.where(is_fine, 0.0, _NEAR)
+        low, high = np.where(miss > doubt, k, low), np.where(miss < -doubt, k, high)
+        newton = miss / (gamma * options.spot) * np.where(np.isnan(stretch), 1, stretch / total_vol)
+        secant = miss * (k - last_k) / (last_miss - miss)
+        step = np.nan_to_num(np.where(secant * miss > 0, secant, newton))
+        trial = k + np.clip(step, -deviation[index], deviation[index])
+        trial = np.where((low < trial) & (trial < high), trial, 0.5 * (low + high))
+        # A secant says nothing across two lattices, or from where the option is exercised.
+        is_next_fine = is_fine | (np.abs(miss) < _NEAR)
+        last_k = np.where((is_next_fine == is_fine) & (gamma > 0), k, np.nan)
+        left = np.flatnonzero(~is_done & np.isfinite(trial + miss))
+        point, k, stretch, low, high, last_k, last_miss, is_fine = (
+            each[left] for each in (point, trial, stretch, low, high, last_k, miss, is_next_fine)
         )
-        trial = here + np.clip(np.nan_to_num(step), -deviation[point], deviation[point])
-        is_inside = (low[point] < trial) & (trial < high[point])
-        k[point] = np.where(is_inside, trial, 0.5 * (low[point] + high[point]))
-        is_fine[point] |= np.abs(miss) < 3 * _NEAR
-        point = point[~is_done & np.isfinite(k[point] + miss)]
-    return result.reshape(2, *shape)
+    return result.reshape(2, *european.shape)
 
 
 def _market(curves: Sequence[ForwardCurve], slices: Slices) -> tuple[Americans, Floats]:
