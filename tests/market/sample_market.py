@@ -60,3 +60,22 @@ def call_put_gaps(quotes):
     near = quotes[quotes["moneyness"].between(0.98, 1.02)]
     vols = near.pivot(index=list(CONTRACT[:-1]), columns="option_type", values="iv").dropna()
     return (vols["C"] - vols["P"]).abs()
+
+
+VOL, EX_DAYS = 0.25, (7, 98, 189)
+DIVIDENDS = pd.DataFrame(
+    {
+        "symbol": "AMD",
+        "ex_date": DATE + pd.to_timedelta([-266, -175, -84, *EX_DAYS], "D"),
+        "amount": 1.2,
+    }
+)
+
+
+def cash_chain(borrow_rate=0.0):
+    """American options at a flat `VOL`, on a stock that pays `DIVIDENDS`."""
+    raw = chain(days=(4, 11, 32, 95, 123, 186))
+    terms = raw["strike"], (raw["expiry"] - DATE).dt.days / 365, RATE, borrow_rate, VOL
+    cash = [(day / 365, 1.2) for day in EX_DAYS]
+    price = american_price(SPOT, *terms, raw["option_type"], model="exact", dividends=cash)
+    return raw.assign(bid=np.maximum(price - 0.005, 0), ask=price + 0.005)

@@ -47,13 +47,7 @@ class Method(ABC):
 
     def predict(self, folds: Sequence[Fold]) -> list[Floats]:
         """The volatilities of each fold's `fit`. Override this if folds can share some work."""
-        return [self._model(chain).volatility(k, tau) for chain, k, tau in folds]
-
-    def _model(self, chain: Chain) -> Model:
-        """That of `fit`, without making a whole `Surface` where that changes nothing."""
-        if self.repair or type(self).fit is not Method.fit or not chain.is_fitted.any():
-            return self.fit(chain).model
-        return self.fit_model(chain) or TooFewQuotes()
+        return [_model_of(self, chain).volatility(k, tau) for chain, k, tau in folds]
 
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
         """Each target's volatility from a fit without the call and the put at its strike."""
@@ -85,6 +79,13 @@ class Method(ABC):
     def after(self, previous: Chain) -> Self:
         """This method with the priors that the previous date's quotes give."""
         return self
+
+
+def _model_of(method: Method, chain: Chain) -> Model:
+    """That of `fit`, without making a whole `Surface` where that changes nothing."""
+    if method.repair or type(method).fit is not Method.fit or not chain.is_fitted.any():
+        return method.fit(chain).model
+    return method.fit_model(chain) or TooFewQuotes()
 
 
 @dataclass(frozen=True, kw_only=True)
