@@ -207,7 +207,8 @@ def _is_credible(book: Book, parity: Parity, surprise: Floats) -> Bools:
     tolerance = np.where(has_firm, 0.02 + 0.1 * book.tau, 0.15 + 0.5 * book.tau)
     is_doubtful = np.abs(surprise) > tolerance
     if parity.rule == "robust":
-        is_doubtful |= has_firm & parity.is_vague & (np.abs(surprise) < 2 * parity.uncertainty)
+        is_outdone = has_firm | (parity.uncertainty > 0.02 + 0.1 * book.tau)
+        is_doubtful |= is_outdone & parity.is_vague & (np.abs(surprise) < 2 * parity.uncertainty)
     return ~np.isnan(parity.rough) & (parity.is_firm | ~is_doubtful)
 
 

@@ -15,6 +15,8 @@ ParityRule = Literal["robust", "median", "atm_pair"]
 _NEAR_STRIKES = 8
 _MIN_WIDTH = 1e-4
 """Share of the strike. A locked market or a settlement price is not exact."""
+_HOPELESS = 0.03
+"""A forward that the spreads leave open by this share is vague, however dear its options."""
 _TOLERANCE, _SHARE_OF_SPREAD = 1e-6, 0.005
 """An American forward has converged when it moves by this share of itself, or of its spreads."""
 
@@ -129,7 +131,7 @@ class Parity:
         best = near[group_smallest(expiry[near], pairs.width[near], 3)]
         uncertainty = group_median(expiry[best], pairs.width[best], size) / rough
         looseness = group_median(expiry[best], (pairs.half_spread / straddle)[best], size)
-        is_vague = (uncertainty > 0.005) & (looseness > 0.25)
+        is_vague = ((uncertainty > 0.005) & (looseness > 0.25)) | (uncertainty > _HOPELESS)
         is_firm = ~is_vague & (votes >= 3) & (2 * votes > np.bincount(expiry[near], minlength=size))
 
         if rule == "robust":

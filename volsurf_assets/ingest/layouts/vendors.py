@@ -258,7 +258,14 @@ LAYOUTS = (
         )
         for index in ("index_price", "estimated_delivery_price")
     ),
-    Layout("eikon", "quotes", ("EXPIR_DATE", "PUTCALLIND", "STRIKE_PRC"), {"mid": "CF_CLOSE"}),
+    # Its date is that of each contract's last trade, and its close the latest settlement.
+    Layout(
+        "eikon",
+        "quotes",
+        ("EXPIR_DATE", "PUTCALLIND", "STRIKE_PRC"),
+        {"mid": "CF_CLOSE", "date": None, "time": "CF_DATE"},
+        has_update_times=True,
+    ),
 )
 
 NOT_INPUTS = {

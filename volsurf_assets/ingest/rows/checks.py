@@ -18,6 +18,7 @@ from volsurf_core.market.symbols import INDICES, settings_of
 _FAULTS_SEARCHED = 1000
 _MANY_FAULTS = 0.2
 """A share of rows that cannot be read, or whose bids are over their asks, that no vendor has."""
+_MANY_EXPIRED = 0.05
 _SPLITS_NAMED = 3
 _ALSO_FROM = {
     "symbol": ("contract", "call_contract", "root", "security_id"),
@@ -142,10 +143,10 @@ def _note_assumed_market(rows: pa.Table, reading: SheetReading) -> None:
 def _warn_of_lost_rows(rows: pa.Table, reading: SheetReading) -> None:
     """Point out what will make the cleaning reject most of the rows."""
     dates, expiries = rows["date"].to_numpy(), rows["expiry"].to_numpy()
-    if 2 * len(expired := np.flatnonzero(expiries < dates)) > len(rows):
+    if len(expired := np.flatnonzero(expiries < dates)) > _MANY_EXPIRED * len(rows):
         reading.warn(
-            f"most options expire before they are quoted, such as {expiries[expired[0]]} before "
-            f"{dates[expired[0]]}; check the dates"
+            f"{len(expired):,} of {len(rows):,} options expire before they are quoted, such as "
+            f"{expiries[expired[0]]} before {dates[expired[0]]}; check the dates and the expiries"
         )
     if reading.layout.kind != "quotes":
         return

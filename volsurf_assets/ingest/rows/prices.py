@@ -87,6 +87,8 @@ def check_prices(rows: pa.Table, reading: SheetReading) -> None:
     if reading.layout.kind != "quotes":
         return
     with np.errstate(all="ignore"):
+        if _has_other_units(rows, reading):
+            return
         quotes = _Quotes.of(rows)
         _check_order(quotes, reading)
         _check_parity(quotes, reading)
@@ -116,6 +118,20 @@ def _check_strikes(rows: pa.Table, reading: SheetReading) -> None:
             "set strike_divisor in a [layouts.NAME] section of volsurf.toml"
         )
     reading.warn(f"{problem}; check that symbol's rows", topic="strikes")
+
+
+def _has_other_units(rows: pa.Table, reading: SheetReading) -> bool:
+    """Whether bids and asks are far apart even in the dearer half of the options."""
+    bid, ask = (rows[name].to_numpy() for name in ("bid", "ask"))
+    is_bid = (bid > 0) & (ask > 0)
+    if is_bid.sum() < 2 * _FEWEST_STEPS:
+        return False
+    is_dear = is_bid & (ask >= np.median(ask[is_bid]))
+    ratio = np.median(ask[is_dear] / bid[is_dear])
+    if 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+        return False
+    reading.warn(f"the asks are about {ratio:.3g} times the bids; check the units of both")
+    return True
 
 
 def _check_order(quotes: _Quotes, reading: SheetReading) -> None:
@@ -198,7 +214,7 @@ def _check_volatility(
         reading.warn(
             f"near the money the prices imply a volatility of about {np.median(ours):.3f}, and the "
             f"column {column} has {np.median(theirs):.3f}; unless that column is unreliable, check "
-            "the date, the expiries and the prices"
+            "the date, the expiries, and the bids and asks or prices"
         )
 
 
