@@ -1,4 +1,4 @@
-"""Files of other markets and brokers, and faults that once passed for data, down to volatilities."""
+"""Files of other markets and brokers, and faults that pass for data, down to volatilities."""
 
 import numpy as np
 import pandas as pd

@@ -43,7 +43,7 @@ def test_a_setting_recomputes_only_what_depends_on_it(home):
     (home / "volsurf.toml").write_text(QUICK_SETTINGS + "[moments]\nupper = 4\n")
     assert set(changes_of_run(home)) == {
         *("moments", "term_moments", "spanning_observations", "spanning"),
-        *("variance_premium", "variance_premium_summary"),
+        *("term_spanning", "signals", "variance_premium", "variance_premium_summary"),
     }
 
 

@@ -195,11 +195,10 @@ def risk_reversal(stored, delta=25):
 
 
 def atm_term_structure(stored):
-    rows = risk_reversal(stored, 45).query("date == '2007-12-21'")
+    day = pd.Timestamp("2007-12-21")
+    rows = risk_reversal(stored, 45).loc[lambda table: table.date == day]
     grid = stored("surface_grid").query("symbol == 'RUT' and method == 'arbfree'")
-    beyond = (
-        grid.query("date == '2007-12-21' and delta in (50, -50)").groupby("days").is_extrapolated
-    )
+    beyond = grid[(grid.date == day) & (grid.delta.abs() == 50)].groupby("days").is_extrapolated
     return rows[["days", "atm_iv"]].merge(beyond.any().reset_index())
 
 

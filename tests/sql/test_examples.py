@@ -68,7 +68,7 @@ MUTATIONS = [
     ("next_trade_summary", "avg(abs(error))", "abs(avg(error))"),
     ("ranking", "where n_failed > 0", "where false"),
     ("ranking", "count(*) / nullif(count(*) - 1, 0)", "1"),
-    ("ranking", "<= critical * gap_se", "<= gap_se"),
+    ("ranking", "<= critical * gap_se", "> critical * gap_se"),
     ("symbol_days", "signals where method = 'arbfree'", "signals where method = 'no_tails'"),
     ("symbol_days", "days.date <= announcements", "days.date >= announcements"),
     ("atm_term_structure", "abs(delta) = 50", "delta = 50"),
@@ -92,10 +92,7 @@ def differences(sql, stored):
             script = f"from tried_{name}{ARGUMENTS.get(name, '')}"
         found, wanted = sql(script), expected(name)
         assert sorted(found) == sorted(wanted)
-        assert (
-            len(wanted)
-            and wanted.drop(columns=["cusip", "permno"], errors="ignore").notna().any().all()
-        )
+        assert {name for name in wanted if wanted[name].isna().all()} <= {"cusip", "permno"}
         if len(found) != len(wanted):
             return ["the number of rows"]
         found, wanted = _in_order(found), _in_order(wanted[list(found)].astype(found.dtypes))

@@ -7,7 +7,7 @@ from volsurf_core.pricing.black import black_price
 from volsurf_core.simulation import SimulatedMarket
 from volsurf_core.studies.volatility_index import volatility_index
 
-MONDAY = pd.Timestamp("2024-03-04")
+MONDAY = pd.Timestamp("2024-04-08")
 NO_INTEREST = pd.DataFrame({"currency": ["USD"], "tau": 1.0, "rate": 0.0})
 
 

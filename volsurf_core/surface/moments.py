@@ -87,10 +87,12 @@ class Moments:
     extrapolated_share: Floats
     """The share of the variance integral that comes from beyond the quotes, from 0 to 1."""
     volatility_se: Floats = _UNKNOWN
-    """Standard errors, from the noise of the quotes and the doubt about the wings. They do not
-    cover the choice of range, and are NaN for a method that has none."""
+    """The standard error, from the noise of the quotes and the doubt about the wings. It does not
+    cover the choice of range, and is NaN for a method that has none."""
     skewness_se: Floats = _UNKNOWN
+    """Likewise for `skewness`."""
     kurtosis_se: Floats = _UNKNOWN
+    """Likewise for `kurtosis`."""
 
     @property
     def is_possible(self) -> Bools:
