@@ -12,7 +12,7 @@ demo: .venv/product
 test: .venv/dev
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/dev
+test-slow: .venv/dev .venv/duckdb-1.1
 	$(PYTEST) -m slow
 
 lint: .venv/dev
@@ -21,7 +21,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Writes the pages that follow from the code: tables, settings and methods.
+# Writes the pages that follow from the code.
 docs: .venv/dev
 	$(BIN)/python -m docs.generate
 
@@ -33,6 +33,10 @@ bench: .venv/bench
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "volsurf needs Python 3.11 or later")'
 	$(PYTHON) -m venv .venv
+
+# The oldest client that warehouse.duckdb is tested with.
+.venv/duckdb-1.1: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ duckdb==1.1.3
 
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .

@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,17 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from tests.driving import skip_outside_ci
 from volsurf_assets.engine.executor import available_cores
+
+_BROWSER_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+    "--enable-unsafe-swiftshader",  # WebGL without a graphics card
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -79,3 +90,13 @@ def panel_home(built_once, real_data):
         assert not re.search(r"\wWarning|Traceback", result.stderr), result.stderr
 
     return built_once(run_panel)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        skip_outside_ci("there is no chromium on the PATH")
+    api = pytest.importorskip("playwright.sync_api")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_BROWSER_FLAGS)

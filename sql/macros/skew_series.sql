@@ -4,7 +4,7 @@ create or replace macro skew_series(of_symbol, at_days := 30, by_method := 'arbf
 select
     date, atm_iv, -risk_reversal as skew, -risk_reversal / atm_iv as relative_skew, skewness,
     is_extrapolated
-from warehouse.risk_reversal(of_symbol, by_method := by_method)
+from warehouse.main.risk_reversal(of_symbol, by_method := by_method)
 left join (
     from warehouse.term_moments where symbol = of_symbol and method = by_method
 ) using (date, days)

@@ -1,18 +1,7 @@
-import shutil
-
 import pytest
 
 from tests.driving import DATES, MARKET, new_home, volsurf
 from tests.report.reading import Report
-
-_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-    "--enable-unsafe-swiftshader",  # WebGL without a graphics card
-]
 
 
 @pytest.fixture(scope="session")
@@ -54,16 +43,6 @@ def odd_home(tmp_path_factory, odd_names):
     )
     assert done.returncode == 0, done.stderr
     return home
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("there is no chromium on the PATH")
-    api = pytest.importorskip("playwright.sync_api")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_FLAGS)
 
 
 @pytest.fixture
