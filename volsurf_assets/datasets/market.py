@@ -210,4 +210,6 @@ def trades(
     american: AmericanSettings,
 ) -> DataFrame:
     """Each trade's implied volatility, with a yield from the calls and puts traded before it."""
+    if raw_trades.empty:
+        return DataFrame()
     return clean_trades(raw_trades, rates, symbols, forwards, american, expected_dividends)

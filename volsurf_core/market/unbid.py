@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from volsurf_core.market.sorted_quotes import equals
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.numerics.reuse import reusable
 from volsurf_core.pricing.inversion import otm_total_vol
@@ -48,28 +49,32 @@ def unbid_by_symbol(rejected: pd.DataFrame | None, quotes: pd.DataFrame) -> dict
     _require(quotes, "with unbid, the quotes", "expiry")
     if "symbol" not in quotes and "symbol" in rejected and rejected["symbol"].nunique() > 1:
         raise ValueError("unbid holds several symbols; keep the column symbol in the quotes")
-    is_unbid = rejected["ask"] > 0
+    ask = rejected["ask"].to_numpy(np.float64, na_value=np.nan)
+    is_unbid = ask > 0
     if "reason" in rejected:
-        is_unbid &= rejected["reason"] == "no_bid"
+        is_unbid &= equals(rejected["reason"], "no_bid")
     elif "bid" in rejected:
-        is_unbid &= ~(rejected["bid"] > 0).fillna(False)
-    rejected = rejected[is_unbid.fillna(False)]
-    if rejected.empty or quotes.empty:
+        is_unbid &= ~(rejected["bid"].to_numpy(np.float64, na_value=np.nan) > 0)
+    if not is_unbid.any() or quotes.empty:
         return {}
 
     names = [n for n in ("date", "symbol", "expiry", "settlement") if n in quotes and n in rejected]
-    expiries = quotes.drop_duplicates(names)
-    found = _keys(expiries, names).get_indexer(_keys(rejected, names))
-    rejected, expiries = rejected[found >= 0], expiries.take(found[found >= 0])
-    tau, forward = (expiries[name].to_numpy(np.float64) for name in ("tau", "forward"))
-    discount = expiries["discount"].fillna(1).to_numpy(np.float64) if "discount" in quotes else 1.0
-    strike, ask = (rejected[name].to_numpy(np.float64) for name in ("strike", "ask"))
-    is_call = (rejected["option_type"] == "C").to_numpy(np.bool_)
+    quote = _first_with_keys(quotes, rejected, names)
+    rows = np.flatnonzero(is_unbid & (quote >= 0))
+    quote, ask = quote[rows], ask[rows]
+    tau, forward = (quotes[name].to_numpy(np.float64)[quote] for name in ("tau", "forward"))
+    discount = np.ones_like(tau)
+    if "discount" in quotes:
+        discount = quotes["discount"].to_numpy(np.float64, na_value=1.0)[quote]
+    strike = rejected["strike"].to_numpy(np.float64)[rows]
+    is_call = equals(rejected["option_type"], "C")[rows]
     with np.errstate(all="ignore"):
         log_moneyness = np.log(strike / forward)
         iv_ask = otm_total_vol(log_moneyness, ask / (discount * forward)) / np.sqrt(tau)
 
-    codes, symbols = pd.factorize(expiries["symbol"] if "symbol" in quotes else _blank(len(tau)))
+    codes, symbols = pd.factorize(
+        quotes["symbol"].array.take(quote) if "symbol" in quotes else np.full(len(tau), "", object)
+    )
     order = np.lexsort((strike, tau, codes))
     order = order[((is_call == (strike >= forward)) & (iv_ask > 0) & (iv_ask < np.inf))[order]]
     unbid = Unbid(tau, strike, log_moneyness, is_call, iv_ask)[order]
@@ -79,17 +84,18 @@ def unbid_by_symbol(rejected: pd.DataFrame | None, quotes: pd.DataFrame) -> dict
     }
 
 
-def _blank(size: int) -> np.ndarray:
-    return np.full(size, "", dtype=object)
-
-
-def _keys(frame: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
-    return pd.MultiIndex.from_arrays(
-        [
-            frame[name].to_numpy("M8[D]") if name in ("date", "expiry") else frame[name]
-            for name in names
-        ]
-    )
+def _first_with_keys(quotes: pd.DataFrame, rejected: pd.DataFrame, names: list[str]) -> Ints:
+    """For each rejected row, the first quote with its values in these columns, or −1."""
+    key = np.zeros(len(quotes) + len(rejected), np.int64)
+    for name in names:
+        if name in ("date", "expiry"):
+            days = [each[name].to_numpy("M8[D]").view(np.int64) for each in (quotes, rejected)]
+            codes, labels = pd.factorize(np.concatenate(days))
+        else:
+            codes, labels = pd.factorize(pd.concat([quotes[name], rejected[name]]))
+        key = key * (len(labels) + 1) + codes + 1
+    known, first = np.unique(key[: len(quotes)], return_index=True)
+    return np.append(first, -1)[pd.Index(known).get_indexer(key[len(quotes) :])]
 
 
 def _require(frame: pd.DataFrame, what: str, *names: str) -> None:

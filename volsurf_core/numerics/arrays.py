@@ -40,3 +40,15 @@ def run_bounds(*keys: np.ndarray) -> Ints:
     for key in keys[1:]:
         is_bound[1:-1] |= key[1:] != key[:-1]
     return is_bound.nonzero()[0]
+
+
+def matches(
+    known: tuple[ArrayLike, ArrayLike], wanted: tuple[ArrayLike, ArrayLike]
+) -> tuple[Ints, Ints]:
+    """A join on two numeric keys: a position in `known` for each of `wanted` that it has."""
+    # NumPy orders complex numbers by real part, then imaginary: a search on two keys at once.
+    have, want = (np.asarray(first) + 1j * np.asarray(second) for first, second in (known, wanted))
+    order = np.argsort(have, kind="stable")
+    place = have[order].searchsorted(want)
+    is_found = np.append(have[order], np.nan)[place] == want
+    return order[place[is_found]], is_found.nonzero()[0]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -47,12 +48,7 @@ class TradingClock(Stored, kind="trading_clock"):
 
     def knots(self) -> tuple[Floats, Floats]:
         """Maturities in years from 0 on, and the sessions until each; linear in between."""
-        moments, counts, _ = self._days()
-        later = np.searchsorted(moments, self.start, side="right") - 1
-        tau, elapsed = (moments[later:] - self.start) / 365, counts[later:].copy()
-        elapsed -= np.interp(self.start, moments, counts)
-        tau[0] = elapsed[0] = 0.0
-        return tau, elapsed
+        return _knots(self.start, *self._terms())
 
     def elapsed(self, tau: Floats) -> Floats:
         """The sessions that pass until these maturities."""
@@ -63,8 +59,8 @@ class TradingClock(Stored, kind="trading_clock"):
 
         That is from the last close before the news to the first open after it.
         """
-        closes = self._days()[2]
         first = int(self.start) - _LOOKBACK
+        closes = _count(first, *self._terms())[2]
         day = int(date.astype("M8[D]").astype(np.int64)) - first + after_close
         trading = np.flatnonzero(closes)
         position = int(np.searchsorted(trading, day))
@@ -74,9 +70,22 @@ class TradingClock(Stored, kind="trading_clock"):
         closing = min(first + before + closes[before], opening - 1 / 1440)
         return (closing - self.start) / 365, (opening - self.start) / 365
 
-    def _days(self) -> tuple[Floats, Floats, Floats]:
-        arrays = (tuple(each.tolist()) for each in (self.week, self.odd_days, self.odd_closes))
-        return _count(int(self.start) - _LOOKBACK, self.opens, *arrays)
+    def _terms(self) -> tuple[Any, ...]:
+        """All but the start, as the key of a cache: a date's symbols share their clock."""
+        arrays = self.week, self.odd_days, self.odd_closes
+        return self.opens, *(tuple(each.tolist()) for each in arrays)
+
+
+@lru_cache(maxsize=64)
+def _knots(start: float, *terms: Any) -> tuple[Floats, Floats]:
+    moments, counts, _ = _count(int(start) - _LOOKBACK, *terms)
+    later = np.searchsorted(moments, start, side="right") - 1
+    tau, elapsed = (
+        (moments[later:] - start) / 365,
+        counts[later:] - np.interp(start, moments, counts),
+    )
+    tau[0] = elapsed[0] = 0.0
+    return tau, elapsed
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.numerics.arrays import Floats, matches, run_bounds
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
@@ -24,14 +24,14 @@ def expiry_moments(
     """
     values = _moments([(each, each.expiries) for each in surfaces.values()], settings)
     tau = np.concatenate([[], *(each.expiries for each in surfaces.values())])
-    table = pd.DataFrame({"tau": tau, **_columns(values)})
-    counts = [len(surface.expiries) for surface in surfaces.values()]
-    table["symbol"] = pd.Series(list(surfaces), dtype="str").repeat(counts).array
-    expiries = forwards[["symbol", "expiry", "settlement", "tau"]]
-    expiries = expiries.astype({"symbol": "str", "tau": "float64"})
-    return expiries.merge(table, on=["symbol", "tau"]).sort_values(
-        ["symbol", "tau"], ignore_index=True
-    )
+    names = pd.Index(sorted(surfaces), object)
+    symbol = names.get_indexer(list(surfaces)).repeat([len(s.expiries) for s in surfaces.values()])
+    listed = names.get_indexer(forwards["symbol"].to_numpy(object)), forwards["tau"].to_numpy(float)
+    column, row = matches((symbol, tau), listed)
+    order = np.lexsort((listed[1][row], listed[0][row]))
+    column, row = column[order], row[order]
+    keys = {name: forwards[name].array.take(row) for name in ("symbol", "expiry", "settlement")}
+    return pd.DataFrame({**keys, "tau": tau[column], **_columns(values[:, column])}, copy=False)
 
 
 def term_moments(
@@ -46,9 +46,12 @@ def term_moments(
     in τ between the nearest expiries whose moments are known. The columns are `symbol`, `days`
     (calendar days), `tau` (years), the fields of `Moments` and `is_possible`.
     """
-    known = moments[moments["variance"].notna()].sort_values(["symbol", "tau"])
-    listed, days = known["tau"].to_numpy(np.float64), np.array(TERM_DAYS)
-    bounds = run_bounds(pd.factorize(known["symbol"])[0])
+    codes, names = pd.factorize(moments["symbol"], sort=True)
+    listed, *columns = (moments[name].to_numpy(np.float64) for name in ("tau", *MOMENT_NAMES))
+    known = np.lexsort((listed, codes))
+    known = known[~np.isnan(columns[MOMENT_NAMES.index("variance")][known])]
+    codes, listed, days = codes[known], listed[known], np.array(TERM_DAYS)
+    bounds = run_bounds(codes)
 
     # The fractional row of `known` at which each symbol reaches each maturity.
     position = np.array(
@@ -61,7 +64,7 @@ def term_moments(
     days, position = days[is_between.nonzero()[1]], position[is_between]
     before, after = np.floor(position).astype(np.int64), np.ceil(position).astype(np.int64)
 
-    values = known[list(MOMENT_NAMES)].to_numpy(np.float64, copy=True)
+    values = np.column_stack(columns)[known]
     values[:, MOMENT_NAMES.index("variance")] *= listed
     values = values[before] + (position - before)[:, None] * (values[after] - values[before])
 
@@ -71,9 +74,9 @@ def term_moments(
     linear.volatility[:] = np.sqrt(linear.variance)
     linear.swap_volatility[:] = np.sqrt(-2 * linear.mean / tau)
 
-    symbol = known["symbol"].astype("str").array[before]
+    symbol = names.astype("str").array.take(codes[before])
     own, is_own = [], np.zeros(len(tau), np.bool_)
-    for start, stop in pairwise(run_bounds(pd.factorize(symbol)[0])):
+    for start, stop in pairwise(run_bounds(codes[before])):
         if (surface := (surfaces or {}).get(symbol[start])) and surface.model.joins_expiries:
             own.append((surface, tau[start:stop]))
             is_own[start:stop] = True

@@ -67,18 +67,20 @@ def error_partials(cv_errors: pd.DataFrame, underlyings: pd.DataFrame) -> pd.Dat
         return pd.DataFrame()
     position = pd.Index(underlyings["symbol"]).get_indexer(cv_errors["symbol"])
     traits = {name: pd.Categorical(underlyings[name]).take(position) for name in _TRAITS}
-    return tally_errors(cv_errors.assign(**traits)).to_partials()
+    return tally_errors(cv_errors, **traits).to_partials()
 
 
-def tally_errors(errors: pd.DataFrame) -> Tally:
-    """Of rows of `cv_errors` that have their underlying's asset class, volume bucket and sector."""
+def tally_errors(errors: pd.DataFrame, **traits: pd.Categorical) -> Tally:
+    """Of rows of `cv_errors`, with asset class, volume bucket and sector in them or beside."""
     days = errors["expiry"].to_numpy("M8[D]") - errors["date"].to_numpy("M8[D]")
-    cells = errors.assign(
-        maturity_bucket=maturity_buckets(days.astype(np.int64)),
-        moneyness_bucket=moneyness_buckets(errors["moneyness"].to_numpy()),
-    )[_CELL]
+    labels = traits | {
+        "maturity_bucket": maturity_buckets(days.astype(np.int64)),
+        "moneyness_bucket": moneyness_buckets(errors["moneyness"].to_numpy()),
+    }
+    cells = {name: labels[name] if name in labels else errors[name].array for name in _CELL}
+    error = errors["predicted_iv"].to_numpy(np.float64) - errors["iv"].to_numpy(np.float64)
     inside = errors["inside_spread"].to_numpy(dtype=np.float64, na_value=np.nan)
-    return Tally.of_errors(cells, (errors["predicted_iv"] - errors["iv"]).to_numpy(), inside)
+    return Tally.of_errors(pd.DataFrame(cells, copy=False), error, inside)
 
 
 def tally_partials(partials: pd.DataFrame) -> Tally:

@@ -133,12 +133,16 @@ class Tally:
         return {name: each.astype(np.int64) if name in _COUNTS else each for name, each in columns}
 
     def _with_labels(self, **columns: np.ndarray | pd.Series) -> pd.DataFrame:
-        return pd.concat([self.cells.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
+        return pd.DataFrame({n: each.array for n, each in self.cells.items()} | columns, copy=False)
 
 
 def _groups(cells: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """The number of each row's group of equal labels, and the labels of each group."""
-    group = cells.groupby(list(cells), dropna=False, observed=True).ngroup().to_numpy()
+    key = np.zeros(len(cells), np.int64)
+    for _, column in cells.items():
+        codes, labels = pd.factorize(column, sort=True)
+        key = key * (len(labels) + 1) + np.where(codes < 0, len(labels), codes)
+    group = pd.factorize(key, sort=True)[0]
     member = np.empty(group.max() + 1, np.int64)
     member[group] = np.arange(len(group))
     return group, cells.take(member)
