@@ -79,7 +79,9 @@ class Settings(BaseModel):
 
     paper: PaperName | None = None
     """A paper whose methods and settings are the defaults; keys that you write still win."""
-    methods: tuple[str, ...] = Field(("arbfree", "kernel_1d", "kernel_3d", "spline"), min_length=1)
+    methods: tuple[str, ...] = Field(
+        default=("arbfree", "kernel_1d", "kernel_3d", "spline"), min_length=1
+    )
     """The methods and presets that a run fits."""
     presets: dict[str, dict[str, Any]] = {}
     """Methods with settings of your own: `base` names the method, if the preset's name does not."""

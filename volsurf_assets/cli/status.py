@@ -56,13 +56,14 @@ def show_status(home: Home, *, verify: bool = False) -> int:
 
 
 def _show_verdict(home: Home, manifest: Manifest, n_files: int) -> int:
-    files = [*manifest.damaged_results(), *manifest.damaged_pieces()]
+    files = [each.path for each in manifest.damaged_results()]
+    files += [each.path for each in manifest.damaged_pieces()]
     if strays := stray_rows(home, manifest):
         show(f"\n{stray_report(strays)}", "yellow")
     found = f"{len(files):,} missing or damaged" if files else "all are sound"
     show(f"\nVerified the manifest, its copy and {counted(n_files, 'stored file')}: {found}.")
     for file in files:
-        show(f"  store/{file.path}", "red")
+        show(f"  store/{file}", "red")
     return 1 if files else 0
 
 

@@ -34,7 +34,8 @@ class SourceConfig(dg.Config):
     def hints(self) -> Hints:
         given = self.model_dump(exclude={"paths"}, exclude_none=True)
         try:
-            return Hints(**given | {"date": parse_date(self.date) if self.date else None})
+            given["date"] = parse_date(self.date) if self.date else None
+            return Hints(**given)
         except (ValueError, VolsurfError) as error:
             raise dg.Failure(str(error)) from None
 

@@ -120,7 +120,7 @@ def is_cut_short(home: Home, manifest: Manifest, file: PendingFile, staged: Stag
         if kind in staged.kinds:
             old = [before[kind, date].path] if (kind, date) in before else []
             hashes = _row_hashes(home, kind, [str(stored.path)])
-            n_new += np.count_nonzero(~hashes.isin(_row_hashes(home, kind, old)))
+            n_new += int((~hashes.isin(_row_hashes(home, kind, old))).sum())
     return n_new <= 1
 
 

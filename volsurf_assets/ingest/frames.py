@@ -50,7 +50,9 @@ def read_quotes(
         )
     except (TypeError, ValueError) as error:
         raise VolsurfError(f"read_quotes: {error}") from None
-    tables, notes, kinds = [], [], set()
+    tables = []
+    notes: list[str] = []
+    kinds: set[str] = set()
     for file in find_files([Path(path).expanduser()]):
         try:
             batches = list(read_file(file, hints, settings))

@@ -118,7 +118,8 @@ def bands(
         if len(known) < 2:
             continue
         middle, reach = values[name][known], 2 * error[known]
-        edge = {"type": "scatter", "mode": "lines", "meta": name, "x": [x[i] for i in known]}
+        edge: dict[str, Any] = {"type": "scatter", "mode": "lines", "meta": name}
+        edge |= {"x": [x[i] for i in known.tolist()]}
         edge |= {"line": {"width": 0, "color": styles[name].colour}, "hoverinfo": "skip"}
         edge |= {"legendgroup": f"{name} band", "zorder": -99}
         traces += [

@@ -101,8 +101,8 @@ def _from_library(name: str, weekdays: np.ndarray) -> tuple[Sessions, np.ndarray
         ) from None
     except ValueError:  # its holidays are listed year by year, and only so far
         bounds = exchange_calendars.get_calendar(name)
-        start = max(start, np.datetime64(bounds.bound_min() or start, "D"))
-        end = min(end, np.datetime64(bounds.bound_max() or end, "D"))
+        start = max(start, np.datetime64(str(bounds.bound_min() or start), "D"))
+        end = min(end, np.datetime64(str(bounds.bound_max() or end), "D"))
         calendar = exchange_calendars.get_calendar(name, str(start), str(end))
 
     known = calendar.sessions.to_numpy("M8[D]")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -128,8 +129,10 @@ def _split(
 
 def end_to_end(chains: Sequence[Chain]) -> Chain:
     """The quotes of many symbols in one set of arrays, to score them in one call and not to fit."""
-    arrays = (np.concatenate([getattr(each, name) for each in chains]) for name in _ARRAYS)
-    return Chain(ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), *arrays)
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in chains]) for name in _ARRAYS
+    }
+    return Chain(ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), **arrays)
 
 
 @reusable

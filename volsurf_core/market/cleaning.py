@@ -200,12 +200,16 @@ def _clean_book(
     exercise_spot[~book.has_carry] = np.nan
 
     priced = np.flatnonzero(book.is_usable)
+    expiry = book.expiry[priced]
     options = Options(
         book.strike[priced],
         book.is_call[priced],
         book.is_american[priced],
-        *(each[book.expiry[priced]] for each in (book.tau, rate, forward, exercise_spot)),
-        EarlyExercise(american.model, cash)[book.expiry[priced]],
+        book.tau[expiry],
+        rate[expiry],
+        forward[expiry],
+        exercise_spot[expiry],
+        EarlyExercise(american.model, cash)[expiry],
         (book.ask - book.bid)[priced],
     )
     iv, iv_bid, iv_ask = options.implied_vols(book.mid[priced], book.bid[priced], book.ask[priced])

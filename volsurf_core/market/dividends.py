@@ -36,10 +36,10 @@ class Payments(NamedTuple):
     is_assumed: Bools
 
     def where(self, which: Bools | Ints) -> "Payments":
-        return Payments(*(each[which] for each in self))
+        return Payments._make(each[which] for each in self)
 
     def largest(self) -> "Payments":
-        return self.where(self.amount.argmax(keepdims=True))
+        return self.where(self.amount.argmax(axis=0, keepdims=True))
 
 
 NO_PAYMENTS = Payments(np.empty(0, np.int64), np.empty(0), np.empty(0, np.bool_))
@@ -95,7 +95,7 @@ def projections(rows: Payments, today: int, last_expiry: int) -> list[Payments]:
         day = (shifts[:, None] + pattern.day).ravel()
         assumed = Payments(day, np.tile(pattern.amount, len(shifts)), np.ones(len(day), np.bool_))
         assumed = assumed.where((day > known_until) & (day <= horizon))
-        return Payments(*map(np.concatenate, zip(declared, assumed, strict=True)))
+        return Payments._make(map(np.concatenate, zip(declared, assumed, strict=True)))
 
     options = [repeated(year, _YEAR)]
     if year.day[-1] - year.day[0] + 1.5 * gap < _YEAR and gap > 4:

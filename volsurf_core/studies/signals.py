@@ -136,7 +136,7 @@ class _Tabulated(Slices):
     def over(cls, slices: Slices, deviation: Floats, start: Floats, stop: Floats) -> Self:
         first = np.arcsinh(np.minimum(start / deviation, -_LEAST_REACH))
         last = np.arcsinh(np.maximum(stop / deviation, _LEAST_REACH))
-        u, step = np.linspace(first, last, _TABLE_SIZE, retstep=True, axis=1)
+        u, step = np.linspace(first, last, _TABLE_SIZE, axis=1), (last - first) / (_TABLE_SIZE - 1)
         table = _total_vols(slices, deviation[:, None] * np.sinh(u))
         return cls(slices.models, slices.bounds, slices.tau, deviation, first, step, table)
 

@@ -61,8 +61,9 @@ def american_points(
         is_next_fine = is_fine | (np.abs(miss) < _NEAR)
         last_k = np.where((is_next_fine == is_fine) & (gamma > 0), k, np.nan)
         left = np.flatnonzero(~is_done & np.isfinite(trial + miss))
-        point, k, stretch, low, high, last_k, last_miss, is_fine = (
-            each[left] for each in (point, trial, stretch, low, high, last_k, miss, is_next_fine)
+        point, is_fine = point[left], is_next_fine[left]
+        k, stretch, low, high, last_k, last_miss = (
+            each[left] for each in (trial, stretch, low, high, last_k, miss)
         )
     return result.reshape(2, *european.shape)
 

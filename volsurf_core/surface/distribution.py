@@ -74,7 +74,9 @@ def log_quantiles(slices: Slices, deviation: Floats, probability: Floats) -> Flo
     both = deviation[rows, None] * np.append(-_SCAN, _SCAN)
     excesses = excess(both)
     is_left = excesses[:, :1] > 0
-    points, gaps = (np.where(is_left, *np.hsplit(each, 2)) for each in (both, excesses))
+    points, gaps = (
+        np.where(is_left, each[:, : len(_SCAN)], each[:, len(_SCAN) :]) for each in (both, excesses)
+    )
     side = np.where(is_left, -1.0, 1.0)
     for is_last in (False, False, True):
         is_passed = side * gaps[:, 1:] >= 0

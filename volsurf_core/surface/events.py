@@ -53,8 +53,9 @@ def find_lumps(chain: Chain, clock: TradingClock) -> list[Lump]:
     lumps = []
     for gap, variance in gaps.items():
         dated = [(*found[gap], each.date) for each, found in nights.items() if gap in found]
-        spans = dated or [(tau[gap - 1] if gap else 0.0, tau[gap], None)]
-        lumps += [Lump(start, end, variance / len(spans), date) for start, end, date in spans]
+        lumps += [Lump(start, end, variance / len(dated), date) for start, end, date in dated]
+        if not dated:
+            lumps.append(Lump(tau[gap - 1] if gap else 0.0, tau[gap], variance, None))
     return sorted(lumps, key=lambda lump: lump.tau_start)
 
 
@@ -81,10 +82,14 @@ def event_table(quotes: pd.DataFrame, events: pd.DataFrame | None = None) -> pd.
 
 def event_variance(events: pd.DataFrame, symbols: np.ndarray, tau: Floats) -> Floats:
     """The variance of each symbol's `implied_events` of one date, up to its maturity."""
-    points = pd.DataFrame({"symbol": symbols, "tau": tau, "point": np.arange(len(tau))})
-    pairs = points.merge(events.astype({"symbol": points["symbol"].dtype}), on="symbol")
-    tau, start, end, move = pairs[["tau", "tau_start", "tau_end", "move"]].to_numpy(np.float64).T
-    return np.bincount(pairs["point"], move**2 * accrued(tau, start, end), len(points))
+    codes, names = pd.factorize(events["symbol"].to_numpy(object))
+    owner = pd.Index(names, object).get_indexer(symbols.astype(object))
+    point, event = np.nonzero(owner[:, None] == codes)
+    start, end, move = (
+        events[name].to_numpy(np.float64)[event] for name in ("tau_start", "tau_end", "move")
+    )
+    variance = move**2 * accrued(tau[point], start, end)
+    return np.bincount(point, variance, len(tau)).astype(np.float64)
 
 
 def _nights(event: Event, clock: TradingClock, tau: Floats) -> dict[int, tuple[float, float]]:

@@ -248,10 +248,19 @@ class Surface:
         """The surface as a JSON-ready layout and one array of numbers."""
         curve = self.curve
         return _SurfaceState(
-            *(curve.tau, curve.forward, curve.discount, curve.spot),
-            *(self.lowest_quoted, self.highest_quoted, self.n_quotes, self.model),
-            *(self.expiry_days, self.unbroken),
-            *(curve.dividends, curve.lacks_dividends, curve.on_futures),
+            tau=curve.tau,
+            forward=curve.forward,
+            discount=curve.discount,
+            spot=curve.spot,
+            lowest=self.lowest_quoted,
+            highest=self.highest_quoted,
+            n_quotes=self.n_quotes,
+            model=self.model,
+            expiry_days=self.expiry_days,
+            unbroken=self.unbroken,
+            dividends=curve.dividends,
+            lacks_dividends=curve.lacks_dividends,
+            on_futures=curve.on_futures,
         ).to_state()
 
     @classmethod

@@ -169,7 +169,8 @@ def _squared_curvature(slices: Slices, deviation: Floats) -> tuple[Floats, Bools
     smiles[exists] = slices.total_vol(exists.nonzero()[0], np.log(moneyness[exists]))
     step = moneyness[:, 1] - moneyness[:, 0]
     total = (np.diff(smiles, n=2) ** 2).sum(axis=1, where=exists[:, :-2]) / (slices.tau * step**4)
-    return np.where(np.isfinite(total), total, np.nan), (smiles > 0).all(axis=1, where=exists)
+    is_positive = np.asarray((smiles > 0).all(axis=1, where=exists))
+    return np.where(np.isfinite(total), total, np.nan), is_positive
 
 
 def _scaled_moneyness(chain: Chain) -> Floats:

@@ -172,7 +172,9 @@ class SheetReading:
         """Whether the sheet's column of secids, or else of permnos, has more than one value."""
         positions, seen = self.match.positions, set()
         at = positions.get("security_id", positions.get("permno"))
-        for chunk in self.chunks() if at is not None else ():
+        if at is None:
+            return False
+        for chunk in self.chunks():
             seen.update(as_text(plain(chunk.columns[at])).unique().drop_null().to_pylist())
             if sum(each.strip().replace(".", "").isdigit() for each in seen) > 1:
                 return True

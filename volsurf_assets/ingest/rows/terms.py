@@ -91,7 +91,7 @@ def _expiries(cells: Cells, contracts: Contracts, markets: Markets, field: str) 
         listed = contracts.part("expiry").to_numpy(zero_copy_only=False)
         expiry = np.where(np.isnat(expiry), listed, expiry)
         gap = np.where(np.isnat(listed), np.timedelta64(0, "D"), listed - expiry)
-        cells.reject(abs(gap) > _SLIP, "contradicts the contract symbol", "expiry")
+        cells.reject(np.abs(gap) > _SLIP, "contradicts the contract symbol", "expiry")
         slips = np.flatnonzero((gap != np.timedelta64(0, "D")) & (abs(gap) <= _SLIP))
         # Until 2015 the symbol held the Saturday after the last trading day.
         slips = slips[(expiry[slips] > listed[slips]) | ~np.is_busday(listed[slips], "Sat")]

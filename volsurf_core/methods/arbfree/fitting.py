@@ -26,7 +26,8 @@ Fit = VarianceSplines | Ssvi
 
 def fit_chains(chains: Sequence[Chain], smoothness: float) -> list[Fit]:
     """Each chain's own fit. Each has a quote to fit."""
-    sizes, fits = [_first_size(chain) for chain in chains], {}
+    sizes = [_first_size(chain) for chain in chains]
+    fits: dict[int, Fit] = {}
     for size in set(sizes):
         chosen = [i for i, each in enumerate(sizes) if each == size]
         found = _fits([chains[i] for i in chosen], size, smoothness)

@@ -12,7 +12,7 @@ import numpy as np
 
 from volsurf_core.market.chain import Chain, end_to_end
 from volsurf_core.methods.arbfree.spline import design
-from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Floats, Ints, matches, run_bounds
 from volsurf_core.numerics.banded import Rows
 
 _SCALE = 3.0  # at-the-money standard deviations in a unit of log-moneyness
@@ -93,10 +93,21 @@ class Observations:
         power = SPREAD_POWER * min(smoothness, 1.0) ** 0.5
         noise = _TYPICAL_SPREAD * ((half_spread + _LEAST_SPREAD) / _TYPICAL_SPREAD) ** power
         noise *= (1 + (k / scale[expiry]) ** 2) ** _WING_POWER
-        each_expiry = chain[starts], quotes.tau[starts], level, scale
-        each_quote = expiry, k, log_variance, half_spread, 1 / (noise * noise)
-        rows = design(expiry, k, scale, size)
-        return cls(size, run_bounds(chain[starts]), bounds, *each_expiry, *each_quote, rows)
+        return cls(
+            size,
+            run_bounds(chain[starts]),
+            bounds,
+            chain[starts],
+            quotes.tau[starts],
+            level,
+            scale,
+            expiry,
+            k,
+            log_variance,
+            half_spread,
+            1 / (noise * noise),
+            design(expiry, k, scale, size),
+        )
 
     @property
     def counts(self) -> Ints:
@@ -117,12 +128,9 @@ class Observations:
             np.concatenate([getattr(each.unbid, name) for each in chains])
             for name in ("tau", "log_moneyness", "iv_ask")
         )
-        # NumPy orders complex numbers by real part, then imaginary: a search on two keys at once.
-        listed = self.chain + 1j * self.tau
-        keys = np.arange(len(chains)).repeat([len(each.unbid) for each in chains]) + 1j * tau
-        expiry = listed[:-1].searchsorted(keys)
-        is_used = listed[expiry] == keys
-        expiry, k, variance = expiry[is_used], k[is_used], (iv * iv * tau)[is_used]
+        chain = np.arange(len(chains)).repeat([len(each.unbid) for each in chains])
+        expiry, used = matches((self.chain, self.tau), (chain, tau))
+        k, variance = k[used], (iv * iv * tau)[used]
         elasticity = 1 + k * k / (2 * variance)  # of a price to variance, far from the money
         bound, precision = (
             np.log(variance) - _ASK_MARGIN / elasticity,
