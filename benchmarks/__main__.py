@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 BENCHMARKS = (
-    *("commands", "inversion", "moments", "arbfree_fit", "strikes", "truth"),
-    *("pipeline", "ingestion", "history", "report"),
+    *("commands", "inversion", "moments", "signals", "arbfree_fit", "andreasen_huge"),
+    *("strikes", "truth", "american", "pipeline", "ingestion", "history", "report", "release"),
 )
 
 for name in BENCHMARKS:

@@ -41,6 +41,22 @@ from errors left join screened using (method)
 order by index_rmse, stock_rmse
 """
 
+BEYOND = """
+select
+    method,
+    max(rmse) filter (asset_class = 'index' and scope = 'delta_10') as index_near,
+    max(mae) filter (asset_class = 'index' and protocol = 'expiry') as index_expiry,
+    max(mae) filter (asset_class = 'index' and protocol = 'wings') as index_wings,
+    max(rmse) filter (asset_class = 'stock' and scope = 'delta_10') as stock_near,
+    max(mae) filter (asset_class = 'stock' and protocol = 'expiry') as stock_expiry,
+    max(mae) filter (asset_class = 'stock' and protocol = 'wings') as stock_wings
+from cv_summary
+where maturity_bucket = 'all' and moneyness_bucket = 'all' and volume_bucket = 'all'
+    and sector = 'all' and scope = if(protocol = 'kfold', 'delta_10', 'all')
+group by method
+order by index_near, stock_near
+"""
+
 COLUMNS = {
     "index_rmse": ("Index RMSE", ".4f"),
     "index_mae": ("Index MAE", ".5f"),
@@ -51,6 +67,14 @@ COLUMNS = {
     "failed": ("Failed", ".2%"),
     "arbitrage": ("Arbitrage", ".2%"),
     "seconds": ("Seconds", ".0f"),
+}
+BEYOND_COLUMNS = {
+    "index_near": ("Index RMSE, `delta_10`", ".4f"),
+    "index_expiry": ("Index MAE, `expiry`", ".4f"),
+    "index_wings": ("Index MAE, `wings`", ".4f"),
+    "stock_near": ("Stock RMSE, `delta_10`", ".4f"),
+    "stock_expiry": ("Stock MAE, `expiry`", ".4f"),
+    "stock_wings": ("Stock MAE, `wings`", ".4f"),
 }
 
 
@@ -64,21 +88,26 @@ def run(home: Path, *arguments: str) -> float:
 
 
 def print_methods(warehouse: Warehouse, seconds: Mapping[str, float]) -> None:
-    """Errors are those of volatility under `kfold`; arbitrage is a share of the checks made."""
+    """The errors of volatility under `kfold`; then near the money, and by the other protocols."""
     table = warehouse.sql(ACCURACY)
-    table["seconds"] = table["method"].map(seconds)
+    print_columns(table.assign(seconds=table["method"].map(seconds)), COLUMNS)
+    print()
+    print_columns(warehouse.sql(BEYOND), BEYOND_COLUMNS)
+
+
+def print_columns(table: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> None:
     cells = (
         ["" if pd.isna(value) else format(value, style) for value in table[name]]
-        for name, (_, style) in COLUMNS.items()
+        for name, (_, style) in columns.items()
     )
     print_table(
-        ["Method", *(title for title, _ in COLUMNS.values())],
+        ["Method", *(title for title, _ in columns.values())],
         zip("`" + table["method"] + "`", *cells, strict=True),
     )
 
 
 def main() -> None:
-    """Print the methods as a Markdown table."""
+    """Print the methods as Markdown tables."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
