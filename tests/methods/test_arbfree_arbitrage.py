@@ -167,6 +167,8 @@ def test_noisy_quotes_give_a_density_and_a_local_volatility(tau):
 def test_real_chains_give_densities_and_no_arbitrage(real_data, files):
     cleaned = vs.clean(read_quotes(min(real_data.glob(files))))
     quotes, events = cleaned.quotes, pd.read_csv(real_data / "calendars" / "earnings.csv")
+    events = events.set_axis(["symbol", "date", "timing"], axis=1)
+    events["timing"] = events["timing"].map({"bmo": "before_open", "amc": "after_close"})
     first_day = quotes[quotes.date == quotes.date.min()]
     chains = dict(split_chains(first_day, unbid=cleaned.rejected, events=events))
     assert chains

@@ -16,7 +16,7 @@ def test_the_merge_with_crsp(tmp_path, monkeypatch):
     quotes = pd.concat(map(MARKET.quotes, DATES[:2]))
     quotes = quotes[quotes["symbol"] == "ZAAA"].assign(secid=5001)
     quotes.to_csv("quotes.csv", index=False)
-    assert run("home", Path("quotes.csv"), methods=["arbfree"], select=["term_moments"]) == 0
+    assert run("home", Path("quotes.csv"), methods=["arbfree"]) == 0
 
     # The link moves to another permno on the second date.
     link = {"secid": 5001, "permno": [11, 22], "sdate": DATES[:2], "edate": [DATES[0], DATES[3]]}
