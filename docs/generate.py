@@ -46,6 +46,8 @@ def tables() -> Iterator[str]:
         assets = " and ".join(f"`{each.name}`" for each in writers) or "`source_files`"
         if SURFACE_DATASET in writers:
             assets = "one for each method, such as `surface_arbfree`"
+        elif needed := sorted({name for each in writers for name in each.only_methods}):
+            assets += ", where `methods` has " + " or ".join(f"`{name}`" for name in needed)
         yield f"## `{table.name}`"
         yield f"{table.description} Asset: {assets}."
         yield columns_grid(table.columns)
@@ -135,11 +137,12 @@ def call(name: str, function: Any) -> str:
 def members(cls: type) -> Iterator[str]:
     """A class's described fields, then the public methods and properties that it defines."""
     inherited = {name for base in cls.__mro__[1:] for name in inspect.get_annotations(base)}
+    own = inspect.get_annotations(cls).keys() - inherited
     fields = {f.name: f for f in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else {}
     rows = [
         (f"`{name}`", default(getattr(cls, name, None), fields.get(name)), meaning)
         for name, meaning in field_descriptions(cls).items()
-        if meaning and name not in inherited
+        if meaning and name in own
     ]
     if any(each for _, each, _ in rows):
         yield grid(["Field", "Default", "Meaning"], rows)

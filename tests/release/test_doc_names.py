@@ -9,11 +9,13 @@ from functools import cache
 import pytest
 import typer
 
+from tests.driving import new_home
 from tests.release.public_surface import public_surface
 from tests.release.test_docs import BLOCK, ROOT, each_page
+from volsurf_assets import build_definitions
 from volsurf_assets.cli import commands as cli
 from volsurf_assets.warehouse.views import definitions_in
-from volsurf_core import Method, Model, Smile
+from volsurf_core import Method, Model, Smile, method_names
 
 SPAN = re.compile(r"`([^`]+)`")
 NAME = r"[a-z]\w*(?:\.\w+)*"
@@ -22,6 +24,7 @@ FILE_ENDINGS = (".csv", ".parquet", ".html", ".duckdb", ".toml", ".sql", ".py", 
 KINDS = {
     "asset": ["asset"],
     "job": ["job"],
+    "sensor": ["sensor"],
     "command": ["command"],
     "method": ["method", "preset", "python"],
     "preset": ["method", "preset"],
@@ -47,6 +50,10 @@ def names(tmp_path_factory):
         known[kind] |= {name, *name.split(".")}
         if kind in ("python", "macro"):
             known["python"] |= set(re.findall(r"\w+", rest))
+    home = new_home(tmp_path_factory.mktemp("every_method"), f"methods = {list(method_names())}")
+    definitions = build_definitions(home)
+    known["asset"] |= {s.key.to_user_string() for s in definitions.resolve_all_asset_specs()}
+    known["sensor"] = {sensor.name for sensor in definitions.sensors}
     known["table"] |= set(definitions_in("examples"))
     known["python"] |= model_members() | {*dir(builtins), "volsurf_core", "volsurf_assets"}
     return known
