@@ -79,3 +79,12 @@ def test_the_surface_is_right_or_the_cause_is_named(name, has_contracts, tmp_pat
         found, said = outcome(table, path)
         is_right = found is not None and np.allclose(found, expected, rtol=0.01)
         assert is_right or re.search(CAUSES[name], said), (how, said)
+
+
+@pytest.mark.parametrize(("factor", "is_doubted"), [(1.15, False), (1.4, True)])
+def test_a_vendor_may_invert_the_ask_of_wide_quotes(factor, is_doubted, tmp_path):
+    """Near the money a price is in proportion to its volatility, so the ask's is 1.15 times."""
+    chain = sound_chain(0)
+    mid = (chain["bid"] + chain["ask"]) / 2
+    chain = chain.assign(bid=0.85 * mid, ask=1.15 * mid, iv=factor * chain["iv"])
+    assert ("volatility" in outcome(chain, tmp_path / "1.csv")[1]) == is_doubted

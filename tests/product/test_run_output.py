@@ -13,6 +13,7 @@ from rich.console import Console
 from tests.driving import DATES, MARKET, run, scalar
 from volsurf_assets import Warehouse
 from volsurf_assets.cli import progress as display
+from volsurf_assets.cli import terminal
 from volsurf_assets.engine.compiling import CompileCounter
 from volsurf_assets.engine.executor import Executor
 from volsurf_assets.wording import duration
@@ -99,6 +100,15 @@ def test_a_terminal_shows_the_stages_the_share_and_the_time_left(monkeypatch):
     share = progress.share_done()
     assert 0 < share < 0.5
     assert bar.rstrip().endswith(f"{share:.0%}, about {duration(30 / share - 30)} left")
+
+
+def test_a_narrow_terminal_does_not_break_the_lines_of_settings(monkeypatch):
+    plain = {"markup": False, "highlight": False}
+    screen = Console(file=io.StringIO(), width=20, force_terminal=True, **plain)
+    monkeypatch.setattr(terminal, "messages", screen)
+    section = '[layouts.mine]\ncolumns = { strike = "?", expiry = "?" }'
+    terminal.show_message(f"name each ? by its column:\n{section}")
+    assert screen.file.getvalue() == f"name each ? by its\n  column:\n{section}\n"
 
 
 def test_compiling_is_announced_once_in_a_log(monkeypatch):

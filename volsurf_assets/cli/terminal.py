@@ -18,10 +18,15 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def show_message(message: str, style: str = "") -> None:
-    """A terminal gets lines that break between words, and a log gets one line."""
+    """A terminal gets lines that break between words, and a log gets one line.
+
+    A section of settings at the message's end keeps its lines, so that it can be pasted.
+    """
     text = printable(message)
     if messages.is_terminal:
-        text = "\n".join(_wrapped(line, messages.width) for line in text.split("\n"))
+        prose, *section = re.split(r"\n(?=\[)", text, maxsplit=1)
+        lines = [_wrapped(line, messages.width) for line in prose.split("\n")]
+        text = "\n".join([*lines, *section])
     messages.print(text, style=style, soft_wrap=True)
 
 

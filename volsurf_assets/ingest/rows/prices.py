@@ -42,6 +42,7 @@ class _Quotes:
     strike: Floats
     is_put: Bools
     price: Floats
+    half_spread: Floats
     tau: Floats
     spot: Floats
 
@@ -63,7 +64,8 @@ class _Quotes:
         row = row[is_last]
         smile = np.cumsum(np.diff(keys[row], prepend=keys[row][:1]) != 0)
         days = (rows["expiry"].to_numpy() - rows["date"].to_numpy()).astype(np.float64)
-        return cls(row, smile, strike[row], is_put[row], price[row], days[row] / 365, spot[row])
+        prices = price[row], np.nan_to_num(ask[row] - bid[row]) / 2
+        return cls(row, smile, strike[row], is_put[row], *prices, days[row] / 365, spot[row])
 
     def paired_calls(self) -> Ints:
         """The calls that their puts follow."""
@@ -209,7 +211,10 @@ def _check_volatility(
     # A vendor's own rate or dividend moves its calls and its puts in opposite ways.
     is_put = quotes.is_put[is_near]
     gaps = [np.median((ours - theirs)[side]) for side in (is_put, ~is_put) if side.any()]
-    if abs(np.mean(gaps)) > max(_IV_GAP, _IV_SHARE * np.median(ours)):
+    allowed = max(_IV_GAP, _IV_SHARE * np.median(ours))
+    # It may also invert the ask or the last trade. The limit is for an ask that was itself misread.
+    spread = quotes.half_spread * np.sqrt(2 * np.pi / quotes.tau) / forward
+    if abs(np.mean(gaps)) > allowed + np.clip(np.median(spread[is_near]), 0, allowed):
         column = reading.column_name("iv" if reading.has("iv") else "call_iv")
         reading.warn(
             f"near the money the prices imply a volatility of about {np.median(ours):.3f}, and the "
