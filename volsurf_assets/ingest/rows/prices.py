@@ -214,7 +214,7 @@ def _check_volatility(
     allowed = max(_IV_GAP, _IV_SHARE * np.median(ours))
     # It may also invert the ask or the last trade. The limit is for an ask that was itself misread.
     spread = quotes.half_spread * np.sqrt(2 * np.pi / quotes.tau) / forward
-    if abs(np.mean(gaps)) > allowed + np.clip(np.median(spread[is_near]), 0, allowed):
+    if abs(np.mean(gaps)) > np.clip(np.median(spread[is_near]), allowed, 2 * allowed):
         column = reading.column_name("iv" if reading.has("iv") else "call_iv")
         reading.warn(
             f"near the money the prices imply a volatility of about {np.median(ours):.3f}, and the "
