@@ -95,7 +95,7 @@ class _DividendCheck(Check):
             return None
         keys = (key for each in manifest.metrics(FORWARDS.name, method).values() for key in each)
         named = {key.removeprefix(_SET_ASIDE): None for key in keys if key.startswith(_SET_ASIDE)}
-        return ". ".join([problem, *list(named)[:_MOST_NAMED]])
+        return " ".join([problem, *(f"{each}." for each in list(named)[:_MOST_NAMED])])
 
 
 @dataset(
