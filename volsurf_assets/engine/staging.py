@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from volsurf_assets.home import Home
 from volsurf_assets.ingest import Batch, Hints, ReadSettings, UnreadableFile, read_file
@@ -143,9 +144,9 @@ class DateSorter:
             yield ALL_DATES, rows
             return
         dates = rows["date"].to_numpy()
-        order = np.argsort(dates, kind="stable")
+        order = pc.sort_indices(rows["date"]).to_numpy()
         for positions in np.split(order, run_bounds(dates[order])[1:-1]):
-            yield str(dates[positions[0]]), rows.take(positions)
+            yield str(dates[positions[0]]), _take(rows, positions)
 
     def _spill(self) -> None:
         for date, rows in self._drain():
@@ -158,3 +159,13 @@ class DateSorter:
                 self._writer.write_batch(batch)
                 self._spilled[date].append(self._n_spilled)
                 self._n_spilled += 1
+
+
+def _take(rows: pa.Table, positions: np.ndarray) -> pa.Table:
+    """`rows.take`, without gathering the many columns that a file leaves empty."""
+    indices = pa.array(positions)
+    columns = [
+        pa.nulls(len(indices), each.type) if each.null_count == len(each) else each.take(indices)
+        for each in rows.columns
+    ]
+    return pa.Table.from_arrays(columns, schema=rows.schema)

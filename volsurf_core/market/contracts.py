@@ -46,10 +46,12 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 
     def stated(field: str) -> pd.Series:
         settings, in_file = [getattr(each, field) for each in given], _text(quotes, field)
-        return _spread(settings, codes, quotes.index).fillna(in_file) if any(settings) else in_file
+        if not any(settings):
+            return in_file
+        return _filled(_spread(settings, codes, quotes.index), in_file)
 
     def stated_or_usual(field: str) -> pd.Series:
-        return stated(field).fillna(usual(field)) if field in quotes else usual(field)
+        return _filled(stated(field), usual(field)) if field in quotes else usual(field)
 
     def clock(field: str) -> np.ndarray:
         seconds = [_seconds(getattr(market, field)) for market in markets]
@@ -64,7 +66,8 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         result = times.copy()
         for code, name in enumerate(calendars):
             rows = calendar_codes == code
-            result[rows] = rule(name, times[rows])
+            positions, distinct = pd.factorize(times[rows].view(np.int64))
+            result[rows] = rule(name, distinct.view(times.dtype))[positions]
         return result
 
     last_day = by_calendar(last_sessions, listed)
@@ -81,9 +84,9 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
         root_codes, roots = pd.factorize(root, use_na_sentinel=False)
         by_root = [INDEX_ROOTS[each][1] if each in INDEX_ROOTS else None for each in roots]
         has_pm_root = quotes["symbol"].isin(_WITH_PM_ROOT).to_numpy()
-        is_monthly = last_day == by_calendar(last_sessions, _third_friday(last_day))
+        is_monthly = last_day == by_calendar(_monthly_expiry, last_day)
         by_date = usual("settlement").mask(has_pm_root & ~is_monthly, "PM")
-        settlement = settlement.fillna(_spread(by_root, root_codes, quotes.index)).fillna(by_date)
+        settlement = _filled(settlement, _filled(_spread(by_root, root_codes, root.index), by_date))
     is_am = (settlement == "AM").to_numpy()
     settles = last_day + np.where(is_am, clock("am_settlement"), clock("pm_settlement"))
     settles = by_calendar(moved_on_half_days, settles)
@@ -96,7 +99,7 @@ def complete_contracts(quotes: pd.DataFrame, symbols: Mapping[str, SymbolSetting
 
     return quotes.assign(
         settlement=settlement,
-        root=root.fillna(quotes["symbol"]),
+        root=_filled(root, _text(quotes, "symbol")),
         exercise=stated_or_usual("exercise"),
         quote_time=np.where(np.isnat(quote_time), close, quote_time),
         expiry_time=np.where((day == listed) | (day == last_day), expiry_time, settles),
@@ -177,6 +180,11 @@ def _text(quotes: pd.DataFrame, name: str) -> pd.Series:
     return quotes[name].astype("str") if name in quotes else pd.Series(None, quotes.index, "str")
 
 
+def _filled(texts: pd.Series, others: pd.Series) -> pd.Series:
+    """`fillna`, at no cost for a column that the file left out."""
+    return others if texts.isna().all() else texts.fillna(others)
+
+
 def _moments(quotes: pd.DataFrame, name: str) -> np.ndarray:
     if name not in quotes:
         return np.full(len(quotes), "NaT", dtype="M8[us]")
@@ -191,7 +199,7 @@ def _seconds(moment: time) -> int:
     return 3600 * moment.hour + 60 * moment.minute + moment.second
 
 
-def _third_friday(days: np.ndarray) -> np.ndarray:
-    """Of each day's month."""
-    months, codes = np.unique(days.astype("M8[M]"), return_inverse=True)
-    return np.busday_offset(months.astype("M8[D]"), 2, "forward", "Fri")[codes]
+def _monthly_expiry(calendar: str, days: np.ndarray) -> np.ndarray:
+    """The third Friday of each day's month, or the trading day before if that is a holiday."""
+    firsts = days.astype("M8[M]").astype("M8[D]")
+    return last_sessions(calendar, np.busday_offset(firsts, 2, "forward", "Fri"))
