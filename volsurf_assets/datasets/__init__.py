@@ -44,12 +44,3 @@ def with_upstream(names: Collection[str]) -> list[Dataset]:
         if dataset in chosen:
             chosen.update(upstream_of(dataset))
     return [dataset for dataset in DATASETS if dataset in chosen]
-
-
-def with_downstream(names: Collection[str]) -> list[Dataset]:
-    """The named datasets, and all that need them."""
-    chosen: list[Dataset] = []
-    for dataset in DATASETS:
-        if dataset.name in names or any(parent in chosen for parent in upstream_of(dataset)):
-            chosen.append(dataset)
-    return chosen
