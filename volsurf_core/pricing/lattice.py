@@ -31,7 +31,8 @@ _REACH = 4.0
 
 # Rows of the workspace. With constant offsets the compiler can see that they do not overlap.
 _WIDTH = 2 * int(_REACH * math.sqrt(_MAX_STEPS / 1.5)) + 32
-_AMERICAN, _EUROPEAN, _NEXT_AMERICAN, _NEXT_EUROPEAN, _LEVEL, _GAIN = range(0, 6 * _WIDTH, _WIDTH)
+_EVEN, _ODD, _LEVEL, _GAIN = 0, 2 * _WIDTH, 4 * _WIDTH, 5 * _WIDTH
+"""The steps write the first two in turn. Each has the American values, then the European."""
 
 
 class Option(NamedTuple):
@@ -112,11 +113,13 @@ def steps_for(option: Option, dividends: Floats, s: float, tolerance: float) -> 
 
 
 @njit(cache=True, error_model="numpy")
-def _exercise_once(work: Floats, size: int, a: float, b: float) -> None:
+def _exercise_once(work: Floats, row: int, size: int, a: float, b: float) -> None:
     """Exercise where that pays, and mend the sum over the nodes for the kink between two."""
     for i in range(size):
-        work[_GAIN + i] = a - b * work[_LEVEL + i] - work[_AMERICAN + i]
-        work[_AMERICAN + i] += max(work[_GAIN + i], 0.0)
+        work[_GAIN + i] = a - b * work[_LEVEL + i] - work[row + i]
+        work[row + i] += max(work[_GAIN + i], 0.0)
+    for edge in (0, size - 1):
+        work[_ODD - row + edge] = work[row + edge]
     for i in range(1, size - 2):
         left, right = work[_GAIN + i], work[_GAIN + i + 1]
         if (left > 0.0) != (right > 0.0):
@@ -127,8 +130,8 @@ def _exercise_once(work: Floats, size: int, a: float, b: float) -> None:
             second, third = at * (at - 1.0) + 1.0 / 6.0, at * (at - 0.5) * (at - 1.0)
             jump = abs(right - left) * (1.0 + bend * (at - 0.5))
             mass, tilt = jump * (second / 2.0 - bend * third / 6.0), jump * third / 3.0
-            work[_AMERICAN + i] += (1.0 - at) * mass + tilt
-            work[_AMERICAN + i + 1] += at * mass - tilt
+            work[row + i] += (1.0 - at) * mass + tilt
+            work[row + i + 1] += at * mass - tilt
 
 
 @njit(cache=True, error_model="numpy")
@@ -167,7 +170,7 @@ def hold(
 
     drift = math.exp(-0.5 * s * s)
     a, b = (asset, cash * drift) if sign > 0.0 else (cash, asset * drift)
-    end, sooner = tau, tau * dz * dz / 10.0
+    row, end, sooner = _EVEN, tau, tau * dz * dz / 10.0
     while end > 0.0:
         start = dividends[due, 0] if due >= option.first else 0.0
         count = max(math.ceil((end - start) / tau * steps), 1)
@@ -178,10 +181,10 @@ def hold(
         cash_lift = math.exp(rate * min(sooner, dt))
         asset_lift = math.exp(dividend_yield * min(sooner, dt))
         for step in range(count):
+            spread = weight
             if step == 0 and end == tau:
                 _last_step(work, size, a, b * (1.0 + growth), s * math.sqrt(dt / tau))
-            else:
-                _step(work, size, weight)
+                spread = 0.0
             cash_discount *= cash_step
             asset_discount *= asset_step
             drift *= 1.0 + growth
@@ -195,21 +198,23 @@ def hold(
             is_today = step == count - 1 and start == 0.0
             if is_today or (is_mended and (dividend_yield - rate) * dt < 5e-6):
                 a = -math.inf
-            for i in range(size - 2):
-                paid = a - b * work[_LEVEL + i + 1]
-                work[_AMERICAN + i + 1] = max(work[_NEXT_AMERICAN + i + 1], paid)
-                work[_EUROPEAN + i + 1] = work[_NEXT_EUROPEAN + i + 1]
+            if row == _EVEN:
+                _step(work, _EVEN, _ODD, size, spread, a, b)
+            else:
+                _step(work, _ODD, _EVEN, size, spread, a, b)
+            row = _ODD - row
         while due >= option.first and dividends[due, 0] == start:
             escrow += dividends[due, 1] * cash_discount / asset_discount
             due -= 1
         if sign > 0.0 and start > 0.0:
             cash = strike * cash_discount - escrow * asset_discount
-            _exercise_once(work, size, risky * asset_discount, cash * drift)
+            _exercise_once(work, row, size, risky * asset_discount, cash * drift)
         end = start
 
-    below = work[_AMERICAN + centre - 1] - work[_EUROPEAN + centre - 1]
-    premium = work[_AMERICAN + centre] - work[_EUROPEAN + centre]
-    above = work[_AMERICAN + centre + 1] - work[_EUROPEAN + centre + 1]
+    at = row + centre
+    below = work[at - 1] - work[_WIDTH + at - 1]
+    premium = work[at] - work[_WIDTH + at]
+    above = work[at + 1] - work[_WIDTH + at + 1]
     first = (above - below) / (2.0 * math.sinh(s * dz))
     second = (above - 2.0 * premium + below) / (2.0 * math.sinh(0.5 * s * dz)) ** 2
     if sign > 0.0:  # Back from units of the asset, in which z falls as the spot rises.
@@ -224,15 +229,16 @@ def _last_step(work: Floats, size: int, a: float, b: float, s: float) -> None:
         given = b * work[_LEVEL + i]
         is_near = abs(a - given) < 4.5 * s * max(a, given)
         value = black(1.0, a, given, s)[0] if is_near else max(a - given, 0.0)
-        work[_AMERICAN + i] = work[_NEXT_AMERICAN + i] = value
-        work[_EUROPEAN + i] = work[_NEXT_EUROPEAN + i] = value
+        work[_EVEN + i] = work[_EVEN + _WIDTH + i] = value
+        work[_ODD + i] = work[_ODD + _WIDTH + i] = value
 
 
 @njit(cache=True, error_model="numpy", inline="always")
-def _step(work: Floats, size: int, weight: float) -> None:
+def _step(work: Floats, old: int, new: int, size: int, weight: float, a: float, b: float) -> None:
+    """Roll both options back by one step, and exercise the American where that pays."""
     stay = 1.0 - 2.0 * weight
     for i in range(size - 2):
-        sides = work[_AMERICAN + i] + work[_AMERICAN + i + 2]
-        work[_NEXT_AMERICAN + i + 1] = stay * work[_AMERICAN + i + 1] + weight * sides
-        sides = work[_EUROPEAN + i] + work[_EUROPEAN + i + 2]
-        work[_NEXT_EUROPEAN + i + 1] = stay * work[_EUROPEAN + i + 1] + weight * sides
+        held = stay * work[old + i + 1] + weight * (work[old + i] + work[old + i + 2])
+        work[new + i + 1] = max(held, a - b * work[_LEVEL + i + 1])
+        sides = work[old + _WIDTH + i] + work[old + _WIDTH + i + 2]
+        work[new + _WIDTH + i + 1] = stay * work[old + _WIDTH + i + 1] + weight * sides
