@@ -1,7 +1,8 @@
 """How each column is encoded in Parquet, and which results are rounded to save disk.
 
 Quotes, and all that a fit reads or is, stay exact. The largest tables of results keep nine
-significant digits. The encodings are those that DuckDB 1.1 reads.
+significant digits. A column that several tables share is the same in all, so that they join on it.
+The encodings are those that DuckDB 1.1 reads.
 """
 
 from functools import cache
@@ -13,14 +14,19 @@ import pyarrow as pa
 from volsurf_assets.warehouse.table import Table
 from volsurf_core.numerics.arrays import Floats
 
-_DROPPED_BITS = 22
-"""Of a double's 52. The relative error is then at most 2⁻³¹, or 4.7e-10."""
+_DROPPED_BITS = 23
+"""Of a double's 52. The relative error is then at most 2⁻³⁰, or 9.3e-10."""
 
 _FEW_ROWS = 32
 """Compressing fewer, unless they hold lists, takes time and saves no block of the disk."""
 
-_ROUNDED_TABLES = {"surface_grid", "smiles", "cv_errors", "cv_summary"}
-_COPIED_FROM_QUOTES = {"iv", "moneyness"}
+ROWS_OF_A_PAGE = 2**17
+"""Each byte of a split double then fills one block of Zstandard, and gets a code of its own."""
+
+_ROUNDED_TABLES = {
+    *("surface_grid", "smiles", "moments", "term_moments", "signals"),
+    *("cv_errors", "cv_summary", "pricing_errors"),
+}
 _REPEATING = {
     *("tau", "spot", "forward", "discount", "strike", "bin_errors"),
     *("bid", "ask", "mid", "price", "volume", "open_interest"),
@@ -39,17 +45,22 @@ def computed_columns(table: Table) -> frozenset[str]:
 def rounded_columns(table: Table) -> frozenset[str]:
     """The columns that are stored with nine significant digits."""
     if table.name not in _ROUNDED_TABLES:
-        return frozenset()
-    exact = _COPIED_FROM_QUOTES if "expiry" in table.column_names else set()
-    return computed_columns(table) - exact
+        return computed_columns(table) & {"moneyness"}
+    of_a_quote = {"iv"} if "expiry" in table.column_names else set()
+    return computed_columns(table) - of_a_quote
 
 
+@np.errstate(all="ignore")
 def rounded(values: Floats) -> Floats:
-    """The nearest doubles whose last bits are zero, which compression then removes."""
+    """The nearest doubles whose last bits are zero, which compression then removes.
+
+    A short decimal stays as it is, so that a moneyness of 0.95 keeps its side of that bound.
+    """
     half, dropped = np.uint64(1 << _DROPPED_BITS - 1), np.uint64((1 << _DROPPED_BITS) - 1)
     nearest = ((values.view(np.uint64) + half) & ~dropped).view(np.float64)
     is_normal = np.abs(values) >= np.finfo(np.float64).tiny
-    return np.where(is_normal & np.isfinite(nearest), nearest, values)
+    is_long = values.round(4) != values
+    return np.where(is_normal & is_long & np.isfinite(nearest), nearest, values)
 
 
 def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
@@ -63,6 +74,8 @@ def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
         return {"compression": "none", "use_dictionary": False}
     return {
         "compression": "zstd",
+        "compression_level": 5,
+        "max_rows_per_page": ROWS_OF_A_PAGE,
         "use_dictionary": [path for name, path in paths.items() if name not in computed],
         "use_byte_stream_split": [path for name, path in paths.items() if name in computed],
     }

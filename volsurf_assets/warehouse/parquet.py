@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.encoding import (
+    ROWS_OF_A_PAGE,
     computed_columns,
     rounded,
     rounded_columns,
@@ -34,7 +35,6 @@ _ARROW_TYPES = {
     "BIGINT[]": pa.list_(pa.int64()),
     "DOUBLE[]": pa.list_(pa.float64()),
 }
-_ROW_GROUP_SIZE = 122_880  # DuckDB's own
 _LARGE_BYTES = 100_000
 
 
@@ -110,7 +110,7 @@ def _write(
         buffer,
         **writer_options(rows, computed),
         write_statistics=["date", "symbol", "method"],
-        row_group_size=_ROW_GROUP_SIZE,
+        row_group_size=ROWS_OF_A_PAGE,
         store_schema=False,
     )
     content, path = buffer.getvalue(), new_path(date, label, rows.column_names)

@@ -57,6 +57,8 @@ def american_points(
         step = np.nan_to_num(np.where(secant * miss > 0, secant, newton))
         trial = k + np.clip(step, -deviation[index], deviation[index])
         trial = np.where((low < trial) & (trial < high), trial, 0.5 * (low + high))
+        neat = _at_round_strike(trial, forward[index], deviation[index])
+        trial = np.where((low < neat) & (neat < high), neat, trial)
         # A secant says nothing across two lattices, or from where the option is exercised.
         is_next_fine = is_fine | (np.abs(miss) < _NEAR)
         last_k = np.where((is_next_fine == is_fine) & (gamma > 0), k, np.nan)
@@ -66,6 +68,13 @@ def american_points(
             each[left] for each in (trial, stretch, low, high, last_k, miss)
         )
     return result.reshape(2, *european.shape)
+
+
+def _at_round_strike(k: Floats, forward: Floats, deviation: Floats) -> Floats:
+    """The nearest whose strike has no more binary digits than its delta needs: those compress."""
+    strike = forward * np.exp(k)
+    tick = np.exp2(np.floor(np.log2(strike * np.minimum(deviation, 1.0) * _CLOSE / 2)))
+    return np.log(np.rint(strike / tick) * tick / forward)
 
 
 def _market(curves: Sequence[ForwardCurve], slices: Slices) -> tuple[Americans, Floats]:

@@ -56,6 +56,8 @@ def _describe(value: Any, arrays: list[Floats]) -> Any:
     if isinstance(value, tuple):
         return {"items": [_describe(each, arrays) for each in value]}
     array = np.asarray(value, dtype=np.float64)
+    if np.isfortran(array):  # like numbers stay together, and so compress
+        return {"transposed": _describe(array.T, arrays)}
     arrays.append(array.ravel())
     return list(array.shape)
 
@@ -68,6 +70,9 @@ def _restore(layout: Any, numbers: Floats, start: int) -> tuple[Any, int]:
             return float(numbers[start]), start + 1
         stop = start + (layout[0] if len(layout) == 1 else int(np.prod(layout)))
         return numbers[start:stop].reshape(layout), stop
+    if "transposed" in layout:
+        array, stop = _restore(layout["transposed"], numbers, start)
+        return array.T, stop
     parts = []
     for part in layout["items"] if "items" in layout else layout["fields"].values():
         value, start = _restore(part, numbers, start)

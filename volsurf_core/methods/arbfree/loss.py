@@ -63,6 +63,7 @@ def joint_losses(
         )
         least, exceeded = _least(band[own], right[own], ceilings, smiles.coefficients[own])
         known = information[own] + ceilings.rows.transposed_times(exceeded, len(least))
+        known = known.astype(np.float32).astype(np.float64)  # ample, and it halves their disk
         posterior = Posterior(known.reshape(-1, size), prior[first:stop])
         yield Loss(band[own], right[own], ceilings, least, posterior)
 

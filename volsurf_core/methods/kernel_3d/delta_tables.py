@@ -55,7 +55,7 @@ class DeltaTables:
         cells = math.ceil(span / (_CELL_WIDTH * delta_variance) - 1e-9)
         variances = float(maturity_variance), float(delta_variance)
         self._kernel = Kernel(*variances, float(min_delta), span / cells, cells)
-        self._quotes = quotes
+        self._quotes = quotes = np.ascontiguousarray(quotes)
         self._tables = np.zeros((2, len(expiries), 2 * _POWERS * cells))
         # An expiry without quotes of a type stays infinitely far from every maturity.
         self._taus = np.full((2, len(expiries)), np.inf)

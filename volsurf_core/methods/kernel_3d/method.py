@@ -89,9 +89,9 @@ class Kernel3D(Method):
         curve = chain.curve
         scale = curve.discount * curve.forward / curve.spot
         delta, vega = chain.delta + ~chain.is_call, np.maximum(chain.vega, _MIN_WEIGHT)
-        quotes = np.array([chain.is_call, chain.tau, delta, vega, chain.iv]).T
+        quotes = np.array([chain.is_call, chain.tau, delta, vega, chain.iv])
         return DeltaKernel(
-            quotes=quotes.compress(is_used, axis=0),
+            quotes=quotes.compress(is_used, axis=1).T,
             tau=curve.tau,
             dividend_yield=-np.log(scale) / curve.tau if curve.spot > 0 else 0 * curve.tau,
             maturity_variance=self.maturity_variance,
