@@ -1,8 +1,9 @@
 """The one-dimensional kernel smoother, with linear tails."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numba import njit
@@ -98,6 +99,15 @@ class KernelSmiles(PackedSmiles, kind="kernel_1d"):
     iv: Floats
     shapes: Floats
 
+    @classmethod
+    def end_to_end(cls, models: Sequence[Self]) -> Self:
+        tau, moneyness, iv, shapes = (
+            np.concatenate([getattr(each, name) for each in models])
+            for name in ("tau", "moneyness", "iv", "shapes")
+        )
+        counts = np.concatenate([[0], *(each.bounds[1:] - each.bounds[:-1] for each in models)])
+        return cls(tau, counts.cumsum(), moneyness, iv, shapes)
+
     def smile_volatility(self, index: Ints, moneyness: Floats) -> Floats:
         vol = np.empty(len(index))
         bounds = self.bounds.astype(np.int64)
@@ -153,12 +163,16 @@ def _smooth(x: float, moneyness: Floats, iv: Floats, shape: Floats) -> float:
         beyond = (2 * side - 1) * (x - moneyness[edge])
         step = max(np.ceil((beyond - reach) / gap), 1.0)
         last_step = min((beyond + reach) / gap, shape[tail])
+        if step > last_step:
+            continue
+        # Along evenly spaced points the ratio of Gaussian weights falls by a constant factor.
+        distance = step * gap - beyond
+        weight = math.exp(rate * (nearest - distance) * (nearest + distance))
+        ratio, fall = math.exp(-rate * gap * (2 * distance + gap)), math.exp(-2 * rate * gap * gap)
         while step <= last_step:
-            distance = step * gap - beyond
-            weight = math.exp(rate * (nearest - distance) * (nearest + distance))
             total += weight * max(shape[tail + 1] + step * shape[tail + 2], _TAIL_FLOOR * iv[edge])
             weights += weight
-            step += 1
+            step, weight, ratio = step + 1, weight * ratio, ratio * fall
     return total / weights
 
 

@@ -1,7 +1,7 @@
 """The contract that every method keeps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -11,6 +11,7 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.model import Model, Smile, SmileStack, TooFewQuotes
 from volsurf_core.surface.repair import repair
+from volsurf_core.surface.slices import volatilities
 from volsurf_core.surface.surface import Surface
 
 
@@ -45,9 +46,13 @@ class Method(ABC):
         surface = Surface.over(chain, TooFewQuotes() if model is None else model)
         return repair(surface) if self.repair else surface
 
+    def fit_each(self, chains: Sequence[Chain]) -> list[Surface]:
+        """The `fit` of each chain. Override this if chains can share some work."""
+        return [self.fit(chain) for chain in chains]
+
     def predict(self, folds: Sequence[Fold]) -> list[Floats]:
         """The volatilities of each fold's `fit`. Override this if folds can share some work."""
-        return [_model_of(self, chain).volatility(k, tau) for chain, k, tau in folds]
+        return fold_volatilities([_model_of(self, fold.chain) for fold in folds], folds)
 
     def leave_one_out(self, chain: Chain, targets: Ints) -> Floats:
         """Each target's volatility from a fit without the call and the put at its strike."""
@@ -79,6 +84,23 @@ class Method(ABC):
     def after(self, previous: Chain) -> Self:
         """This method with the priors that the previous date's quotes give."""
         return self
+
+
+def batches_by_method(
+    methods: Sequence[Method], chains: Sequence[Chain], n_quotes: int
+) -> Iterator[tuple[Method, range]]:
+    """Runs of chains that have the very same method, each just long enough for so many quotes."""
+    start = count = 0
+    for stop, (method, chain) in enumerate(zip(methods, chains, strict=True), 1):
+        count += len(chain)
+        if count >= n_quotes or stop == len(chains) or methods[stop] is not method:
+            yield method, range(start, stop)
+            start, count = stop, 0
+
+
+def fold_volatilities(models: Sequence[Model], folds: Sequence[Fold]) -> list[Floats]:
+    """Each model at the points of its fold."""
+    return volatilities(models, [each.log_moneyness for each in folds], [f.tau for f in folds])
 
 
 def _model_of(method: Method, chain: Chain) -> Model:

@@ -4,14 +4,16 @@ A `SmileMethod` makes an object for each smile, which costs more than these meth
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
-from volsurf_core.surface.model import Model, TooFewQuotes
+from volsurf_core.surface.model import Model, SliceVolatility, TooFewQuotes
 
 
 def to_moneyness(log_moneyness: Floats) -> Floats:
@@ -72,13 +74,34 @@ class PackedSmiles(Model, ABC):
     def smile_volatility(self, index: Ints, moneyness: Floats) -> Floats:
         """The volatility of the smile `index` at each point."""
 
+    @classmethod
+    @abstractmethod
+    def end_to_end(cls, models: Sequence[Self]) -> Self:
+        """The smiles of all in one set of arrays, for `smile_volatility` alone."""
+
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        position = np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
-        lower, moneyness = position.astype(np.int64), to_moneyness(log_moneyness)
+        share, lower = np.modf(self._position(tau))
+        return self._between(lower.astype(np.int64), share, log_moneyness)
+
+    @classmethod
+    def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
+        pairs = zip(models, maturities, strict=True)
+        share, lower = np.modf(np.concatenate([each._position(tau) for each, tau in pairs]))
+        firsts = np.cumsum([0, *(len(each.tau) for each in models[:-1])])
+        smile = lower.astype(np.int64) + firsts.repeat([len(tau) for tau in maturities])
+        joined = cls.end_to_end(models)
+        return lambda index, k: joined._between(smile[index], share[index], k)
+
+    def _position(self, tau: Floats) -> Floats:
+        return np.interp(np.log(tau), np.log(self.tau), np.arange(len(self.tau)))
+
+    def _between(self, lower: Ints, share: Floats, log_moneyness: Floats) -> Floats:
+        """That share of the way from the smile `lower` to the next."""
+        moneyness = to_moneyness(log_moneyness)
         vol = self.smile_volatility(lower, moneyness)
-        if (between := position > lower).any():
+        if len(between := (share > 0).nonzero()[0]):
             upper = self.smile_volatility(lower[between] + 1, moneyness[between])
-            vol[between] += (position - lower)[between] * (upper - vol[between])
+            vol[between] += share[between] * (upper - vol[between])
         return vol
 
 

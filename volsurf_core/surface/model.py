@@ -1,15 +1,18 @@
 """What a method fits: a volatility function that is stored as plain arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from volsurf_core.numerics.arrays import Floats, Ints
 
 _DIFFERENCE_STEP = 1e-4  # In log-moneyness, times √τ.
+
+SliceVolatility = Callable[[Ints, Floats], Floats]
+"""From the numbers of slices, which do not fall, and log-moneyness, to the volatility there."""
 
 
 class UnknownKind(LookupError):
@@ -90,6 +93,29 @@ class Model(Stored, ABC):
     @abstractmethod
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         """The volatility at each point of two flat arrays of equal length, with tau > 0."""
+
+    @property
+    def family(self) -> Hashable:
+        """The same for models that may be `sliced` together."""
+        return type(self)
+
+    @classmethod
+    def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
+        """The volatility of models of one `family` at their own maturities, numbered end to end.
+
+        Override this if the models can share a call, which often costs more than its points.
+        """
+        first_slices, tau = np.cumsum([0, *map(len, maturities)]), np.concatenate(maturities)
+
+        def volatility(index: Ints, log_moneyness: Floats) -> Floats:
+            at, vol = tau[index], np.empty_like(log_moneyness)
+            bounds = index.searchsorted(first_slices).tolist()
+            for model, start, stop in zip(models, bounds, bounds[1:], strict=False):
+                if stop > start:
+                    vol[start:stop] = model.volatility(log_moneyness[start:stop], at[start:stop])
+            return vol
+
+        return volatility
 
     def derivatives(self, log_moneyness: Floats, tau: Floats) -> Floats:
         """The volatility and its first two derivatives in log-moneyness, a row each.

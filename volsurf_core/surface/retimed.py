@@ -1,7 +1,9 @@
 """A model's maturities on the trading clock, with its events where they fall."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.clock import TradingClock
 from volsurf_core.surface.events import accrued, find_lumps
-from volsurf_core.surface.model import Model
+from volsurf_core.surface.model import Model, SliceVolatility
+from volsurf_core.surface.slices import Slices
 
 _LARGEST_SHARE = 0.95  # of the variance between two expiries, so that it rises on every day
 
@@ -42,6 +45,13 @@ class Retimed(Model, kind="retimed"):
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
         own = self._own_time(tau)
         return self.model.volatility(log_moneyness, own) * np.sqrt(own / tau)
+
+    @classmethod
+    def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
+        own_times = [each._own_time(tau) for each, tau in zip(models, maturities, strict=True)]
+        slices = Slices.of([each.model for each in models], own_times)
+        factor = np.sqrt(slices.tau / np.concatenate(maturities))
+        return lambda index, log_moneyness: slices.volatility(index, log_moneyness) * factor[index]
 
     @property
     def joins_expiries(self) -> bool:

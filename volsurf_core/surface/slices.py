@@ -1,13 +1,15 @@
 """Many surfaces' smiles as one flat set, so that NumPy's cost per call is not paid per symbol."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from volsurf_core.numerics.arrays import Floats, Ints
-from volsurf_core.surface.model import Model
+from volsurf_core.surface.model import Model, SliceVolatility
 
 _BATCH = 32  # Surfaces; enough to share the overhead, and few enough to stay in the cache.
 
@@ -28,14 +30,20 @@ class Slices:
         """The slices of each model at its own maturities."""
         return cls(models, np.cumsum([0, *map(len, maturities)]), np.concatenate([[], *maturities]))
 
+    def volatility(self, index: Ints, log_moneyness: Floats) -> Floats:
+        """At each point of two flat arrays. `index` names the slice, and must not fall."""
+        functions, family, number = self._families
+        if len(functions) == 1:
+            return functions[0](index, log_moneyness)
+        vol, of_point = np.empty_like(log_moneyness), family[index]
+        for position, function in enumerate(functions):
+            own = np.flatnonzero(of_point == position)
+            vol[own] = function(number[index[own]], log_moneyness[own])
+        return vol
+
     def total_vol(self, index: Ints, log_moneyness: Floats) -> Floats:
-        """σ√τ at each point of two flat arrays. `index` names the slice, and must not fall."""
-        tau, vol = self.tau[index], np.empty_like(log_moneyness)
-        bounds = index.searchsorted(self.bounds).tolist()
-        for model, start, stop in zip(self.models, bounds, bounds[1:], strict=False):
-            if stop > start:
-                vol[start:stop] = model.volatility(log_moneyness[start:stop], tau[start:stop])
-        return vol * np.sqrt(tau)
+        """Likewise for σ√τ."""
+        return self.volatility(index, log_moneyness) * np.sqrt(self.tau)[index]
 
     def standard_errors(self, index: Ints, log_moneyness: Floats, weights: Floats) -> Floats:
         """Of each slice's Σ weight·ln σ over its points, with a row for each row of `weights`."""
@@ -52,6 +60,32 @@ class Slices:
         """Each slice's σ√τ at the forward; NaN where that is not a positive number."""
         deviation = self.total_vol(np.arange(len(self.tau)), np.zeros_like(self.tau))
         return np.where((deviation > 1e-12) & (deviation < np.inf), deviation, np.nan)
+
+    @cached_property
+    def _families(self) -> tuple[list[SliceVolatility], Ints, Ints]:
+        """A function for each family of models; and each slice's family, and its number in that."""
+        members: dict[Hashable, list[int]] = {}
+        for position, model in enumerate(self.models):
+            members.setdefault(model.family, []).append(position)
+        functions, bounds = [], self.bounds.tolist()
+        family, number = np.empty((2, len(self.tau)), np.int64)
+        for positions in members.values():
+            models = [self.models[i] for i in positions]
+            is_member = np.bincount(positions, minlength=len(self.models)) > 0
+            own = np.flatnonzero(is_member.repeat(self.bounds[1:] - self.bounds[:-1]))
+            family[own], number[own] = len(functions), np.arange(len(own))
+            maturities = [self.tau[bounds[i] : bounds[i + 1]] for i in positions]
+            functions.append(models[0].sliced(models, maturities))
+        return functions, family, number
+
+
+def volatilities(
+    models: Sequence[Model], log_moneyness: Sequence[Floats], tau: Sequence[Floats]
+) -> list[Floats]:
+    """Each model's `volatility` at its own points."""
+    slices = Slices.of(models, tau)
+    vol = slices.volatility(np.arange(len(slices.tau)), np.concatenate([[], *log_moneyness]))
+    return [vol[start:stop] for start, stop in pairwise(slices.bounds.tolist())]
 
 
 def batches(surfaces: Sequence[_Item]) -> Iterator[Sequence[_Item]]:

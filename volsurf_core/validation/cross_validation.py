@@ -9,7 +9,7 @@ import pandas as pd
 
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.contracts import CONTRACT
-from volsurf_core.methods.method import Fold, Method
+from volsurf_core.methods.method import Fold, Method, batches_by_method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
@@ -17,6 +17,8 @@ from volsurf_core.validation.protocols import HIDE, Day, Protocol, is_scored
 
 LEAST_DELTA = 0.1
 """The scope `delta_10` reaches this far out, as OptionMetrics' surface does."""
+
+_QUOTES_OF_A_BATCH = 800  # enough to share NumPy's calls, while their folds stay in the cache
 
 
 def cross_validate(
@@ -215,12 +217,17 @@ def _predictions(
     """For each fold: its protocol's position, its quotes' in the day, and its volatilities."""
     hidden = {row: HIDE[each](day) for row, each in enumerate(protocols) if each != "loo"}
     k, tau = day.quotes.log_moneyness, day.quotes.tau
-    for symbol, (method, chain) in enumerate(zip(methods, day.chains, strict=True)):
-        if "loo" in protocols:
-            targets = is_scored(chain).nonzero()[0]
+    for method, symbols in batches_by_method(methods, day.chains, _QUOTES_OF_A_BATCH):
+        for symbol in symbols if "loo" in protocols else ():
+            targets = is_scored(chain := day.chains[symbol]).nonzero()[0]
             vol = method.leave_one_out(chain, targets)
             yield protocols.index("loo"), day.bounds[symbol] + targets, vol
-        folds = [(row, *fold) for row, each in hidden.items() for fold in day.folds(each, symbol)]
+        folds = [
+            (row, *fold)
+            for symbol in symbols
+            for row, each in hidden.items()
+            for fold in day.folds(each, symbol)
+        ]
         vols = method.predict([Fold(shown, k[unseen], tau[unseen]) for _, shown, unseen in folds])
         for (row, _, unseen), vol in zip(folds, vols, strict=True):
             yield row, unseen, vol

@@ -7,10 +7,13 @@ import pandas as pd
 
 from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.market.contracts import CONTRACT
-from volsurf_core.methods.method import Method
+from volsurf_core.methods.method import Method, batches_by_method
 from volsurf_core.numerics.arrays import Floats
+from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import inside_spread
+
+_QUOTES_OF_A_BATCH = 10_000  # enough to share NumPy's calls, while a batch stays in the cache
 
 
 class Fits(NamedTuple):
@@ -32,17 +35,22 @@ def fit_symbols(
     """
     before = dict(split_chains(previous)) if len(previous) else {}
     chains = dict(split_chains(quotes, **context))
-    surfaces, coefficients, vols = [], [], []
-    for symbol, chain in chains.items():
-        surface = (method.after(before[symbol]) if symbol in before else method).fit(chain)
-        points = chain.log_moneyness[chain.is_fitted], chain.tau[chain.is_fitted]
-        surfaces.append(surface)
-        coefficients += [(symbol, *each) for each in surface.model.coefficients()]
-        vols.append(surface.model.volatility(*points))
+    methods = [method.after(before[symbol]) if symbol in before else method for symbol in chains]
+    listed, surfaces = list(chains.values()), []
+    for primed, batch in batches_by_method(methods, listed, _QUOTES_OF_A_BATCH):
+        surfaces += primed.fit_each([listed[i] for i in batch])
+    models = [surface.model for surface in surfaces]
+    coefficients = [
+        (symbol, *each)
+        for symbol, model in zip(chains, models, strict=True)
+        for each in model.coefficients()
+    ]
 
-    fitted = end_to_end(list(chains.values()) or [Chain.from_frame(quotes)]).fitted()
-    vol = np.concatenate([np.empty(0), *vols])
-    owner = np.arange(len(chains)).repeat([len(each) for each in vols])
+    fitted = end_to_end(listed or [Chain.from_frame(quotes)]).fitted()
+    counts = [np.count_nonzero(chain.is_fitted) for chain in listed]
+    slices = Slices(models, np.cumsum([0, *counts]), fitted.tau)
+    vol = slices.volatility(np.arange(len(fitted)), fitted.log_moneyness)
+    owner = np.arange(len(chains)).repeat(counts)
 
     def mean_of_known(values: Floats) -> Floats:
         return pd.Series(values).groupby(owner).mean().reindex(range(len(chains))).to_numpy()

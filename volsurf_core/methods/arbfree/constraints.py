@@ -29,6 +29,10 @@ _LEAST_FORWARD_VARIANCE = 0.02  # as a share of the average variance up to then
 _AMPLE = 0.05  # a lower bound of g from which its exact value is of no interest
 _SPARE = 0.75  # the share of g that carrying the last smile on may use up
 
+# A quick scan leaps from one point to the next where g and the rise of w both have this much room.
+_ROOMY_BUTTERFLY, _ROOMY_CALENDAR = 0.1, 0.03
+_LEAPS = 3  # to an interval
+
 _UNEVEN_SCALES = 0.4  # beyond this log ratio, one expiry's grid does not resolve the other's spline
 _HORIZON = 1e3  # how many times the last total variance is as good as for ever
 
@@ -56,16 +60,27 @@ class Shortfalls(NamedTuple):
 class Grid:
     """The points at which a surface is checked: `density` to each interval of each spline."""
 
-    def __init__(self, tau: Floats, scale: Floats, size: int, *, has_calendar: bool = True) -> None:
-        self._scale, self._size = scale, size
+    def __init__(
+        self,
+        tau: Floats,
+        scale: Floats,
+        size: int,
+        *,
+        has_calendar: bool = True,
+        is_quick: bool = False,
+    ) -> None:
+        self._scale, self._size, self._is_quick = scale, size, is_quick
         # A smile whose total variance may fall by all of it is under no calendar condition.
         self._margin = _calendar_margin(tau) if has_calendar else np.full(len(tau) - 1, -1.0)
+        self.band_width = 2 * size
+        """A condition joins any two points of neighbouring expiries."""
 
     def shortfalls(self, coefficients: Floats, density: int) -> Shortfalls:
         """Check the splines whose coefficients lie end to end in a flat array."""
         splines, points = coefficients.reshape(-1, self._size), _points(self._size, density)
         found = np.empty((4 * len(splines) * len(points), 10))
-        count, horizon = _scan(splines, self._scale, self._margin, points, 2 / density, found)
+        steps = max(density // _LEAPS, 1) if self._is_quick else 1, 2 / density
+        count, horizon = _scan(splines, self._scale, self._margin, points, *steps, found)
         return Shortfalls(found[:count, 0].copy(), found[:count], horizon)
 
     def gradient(self, short: Shortfalls) -> Rows:
@@ -94,7 +109,13 @@ def _points(size: int, density: int) -> Floats:
 
 @njit(cache=True, error_model="numpy")
 def _scan(
-    splines: Floats, scale: Floats, margin: Floats, points: Floats, time_step: float, found: Floats
+    splines: Floats,
+    scale: Floats,
+    margin: Floats,
+    points: Floats,
+    leap: int,
+    time_step: float,
+    found: Floats,
 ) -> tuple[int, float]:
     """Fill the first rows of `found`; return their number and the horizon, as in `Shortfalls`."""
     count, horizon, (expiries, size) = 0, _HORIZON, splines.shape
@@ -103,7 +124,8 @@ def _scan(
         is_uneven = abs(math.log(scale[late] / scale[early])) > _UNEVEN_SCALES
         for own in range(early, early + 1 + is_uneven):
             other, unit = early + late - own, 1 / scale[own]
-            for point in range(len(points)):
+            point = passed = 0  # the points before `passed` are recorded, or have room
+            while passed < len(points):
                 k, j = points[point, 0] * scale[own], int(points[point, 1])
                 dt, d2t = points[point, 3] * unit, points[point, 4] * unit * unit
                 first = _total_variance(splines, own, j, points[point, 2], dt, d2t)
@@ -114,12 +136,25 @@ def _scan(
                     second = _total_variance(splines, other, j, t, dt, d2t)
                     if own == late:
                         first, second = second, first
-                    if not second[0] >= first[0] * (1 + margin[early]):
-                        by = 1 / math.log1p(margin[early])
-                        miss = 1 - by * math.log(second[0] / first[0])
-                        _record(found, count, miss, k, early, late, (-by, 0.0, 0.0), (by, 0.0, 0.0))
-                        count += 1
                 g, share = _butterfly_bound(k, first, second), 0.0
+                # The horizon needs every point of the last smile.
+                has_room = late > early and g >= _ROOMY_BUTTERFLY
+                has_room = has_room and second[0] >= first[0] * (
+                    1 + margin[early] + _ROOMY_CALENDAR
+                )
+                if point > passed and not has_room:
+                    point = passed
+                    continue
+                point = passed = point + 1
+                if has_room:
+                    if passed % leap == 0:
+                        point = min(passed + leap, len(points)) - 1
+                    continue
+                if late > early and not second[0] >= first[0] * (1 + margin[early]):
+                    by = 1 / math.log1p(margin[early])
+                    miss = 1 - by * math.log(second[0] / first[0])
+                    _record(found, count, miss, k, early, late, (-by, 0.0, 0.0), (by, 0.0, 0.0))
+                    count += 1
                 if not g >= _AMPLE:
                     g, share = _least_butterfly(k, first, second, time_step)
                 if late == early:

@@ -24,13 +24,17 @@ _DISPLACEMENT = 0.025  # beyond the spreads and on average, in log variance
 Fit = VarianceSplines | Ssvi
 
 
-def fit_chains(chains: Sequence[Chain], smoothness: float) -> list[Fit]:
-    """Each chain's own fit. Each has a quote to fit."""
+def fit_chains(chains: Sequence[Chain], smoothness: float, *, are_folds: bool = False) -> list[Fit]:
+    """Each chain's own fit. Each has a quote to fit.
+
+    A fold only predicts volatilities. So it gets no standard errors, and its fine check for
+    arbitrage passes over the stretches where both conditions have ample room.
+    """
     sizes = [_first_size(chain) for chain in chains]
     fits: dict[int, Fit] = {}
     for size in set(sizes):
         chosen = [i for i, each in enumerate(sizes) if each == size]
-        found = _fits([chains[i] for i in chosen], size, smoothness)
+        found = _fits([chains[i] for i in chosen], size, smoothness, are_folds)
         fits.update(zip(chosen, found, strict=True))
     return [fits[i] for i in range(len(chains))]
 
@@ -41,18 +45,19 @@ def _first_size(chain: Chain) -> int:
     return _DENSE_SIZE if is_dense else _USUAL_SIZE
 
 
-def _fits(chains: Sequence[Chain], size: int, smoothness: float) -> Iterator[Fit]:
+def _fits(chains: Sequence[Chain], size: int, smoothness: float, are_folds: bool) -> Iterator[Fit]:
     """Start again with finer splines for a sharp bend, and without an expiry that is overruled."""
     quotes = Observations.of(chains, size, smoothness)
     smiles = separate_smiles(quotes)
     is_sharp = np.minimum.reduceat(smiles.stiffness, quotes.chain_bounds[:-1]) < _SHARP_STIFFNESS
-    for i, loss in enumerate(joint_losses(chains, quotes, smiles, smoothness)):
+    losses, posterior = joint_losses(chains, quotes, smiles, smoothness)
+    for i, loss in enumerate(losses):
         chain, (first, stop) = chains[i], quotes.chain_bounds[i : i + 2].tolist()
         if is_sharp[i] and size < _SHARP_SIZE:
-            yield from _fits([chain], _SHARP_SIZE, smoothness)
+            yield from _fits([chain], _SHARP_SIZE, smoothness, are_folds)
             continue
         tau, scale = quotes.tau[first:stop], quotes.scale[first:stop]
-        grid = Grid(tau, scale, size, has_calendar=not chain.on_futures)
+        grid = Grid(tau, scale, size, has_calendar=not chain.on_futures, is_quick=are_folds)
         is_lone = quotes.bounds[stop] - quotes.bounds[first] == 1
         if is_lone or (solution := solve(loss, grid)) is None:
             yield Ssvi.fit(chain)
@@ -60,10 +65,12 @@ def _fits(chains: Sequence[Chain], size: int, smoothness: float) -> Iterator[Fit
         if solution.coefficients is not loss.least and len(tau) > 1:
             moved = _displacement(quotes, first, solution.coefficients - loss.least)
             if moved.max() > _DISPLACEMENT:
-                yield from fit_chains([chain[chain.tau != tau[moved.argmax()]]], smoothness)
+                others = chain[chain.tau != tau[moved.argmax()]]
+                yield from fit_chains([others], smoothness, are_folds=are_folds)
                 continue
         splines = solution.coefficients.reshape(-1, size)
-        yield VarianceSplines(tau, scale, splines, solution.horizon, loss.posterior)
+        doubt = None if are_folds else posterior[first:stop]
+        yield VarianceSplines(tau, scale, splines, solution.horizon, doubt)
 
 
 def _displacement(quotes: Observations, first: int, change: Floats) -> Floats:

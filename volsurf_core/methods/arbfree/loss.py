@@ -1,6 +1,6 @@
 """What the surface minimises: the misfit of quotes and unbid asks, and the prior's penalties."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,33 +39,34 @@ class Loss(NamedTuple):
     ceilings: Ceilings
     least: Floats
     """The x of least loss, whether or not it admits arbitrage."""
-    posterior: Posterior
 
 
 def joint_losses(
     chains: Sequence[Chain], quotes: Observations, smiles: Smiles, smoothness: float
-) -> Iterator[Loss]:
-    """Each chain's loss, of all its expiries together, with the weights of the separate fits."""
+) -> tuple[list[Loss], Posterior]:
+    """Each chain's loss, of all its expiries together, with the weights of the separate fits; and
+    the posterior of all chains, end to end."""
     size, (expiry_weight, prior) = quotes.size, _beliefs(quotes, smiles, smoothness)
     band, right = prior.normal_equations(size)
-    band, right = band.reshape(-1, 2 * size), right.ravel()
+    band, right = band.reshape(right.size, -1), right.ravel()
     weight = expiry_weight[quotes.expiry] * smiles.weight
     quotes.rows.add_to(band, right, weight, quotes.log_variance)
-    information = quotes.rows.transposed_times(weight, len(right))
 
     expiry, all_ceilings = quotes.ceilings(chains)
     all_ceilings.precision[:] *= smoothness * min(smoothness, 1.0) * expiry_weight[expiry]
     ranges = pairwise(expiry.searchsorted(quotes.chain_bounds).tolist())
+    losses, exceeded = [], all_ceilings.precision * (all_ceilings.excess(smiles.coefficients) > 0)
     for (first, stop), unbid in zip(pairwise(quotes.chain_bounds.tolist()), ranges, strict=True):
-        own, ceilings = (
-            slice(first * size, stop * size),
-            all_ceilings.part(slice(*unbid), first * size),
-        )
-        least, exceeded = _least(band[own], right[own], ceilings, smiles.coefficients[own])
-        known = information[own] + ceilings.rows.transposed_times(exceeded, len(least))
-        known = known.astype(np.float32).astype(np.float64)  # ample, and it halves their disk
-        posterior = Posterior(known.reshape(-1, size), prior[first:stop])
-        yield Loss(band[own], right[own], ceilings, least, posterior)
+        own, asks = slice(first * size, stop * size), slice(*unbid)
+        ceilings = all_ceilings.part(asks, first * size)
+        least, exceeded[asks] = _least(band[own], right[own], ceilings, exceeded[asks])
+        losses.append(Loss(band[own], right[own], ceilings, least))
+
+    information = quotes.rows.transposed_times(weight, len(right))
+    information += all_ceilings.rows.transposed_times(exceeded, len(right))
+    # Single precision is ample, and takes half the disk.
+    information = information.astype(np.float32).astype(np.float64)
+    return losses, Posterior(information.reshape(-1, size), prior)
 
 
 def _beliefs(quotes: Observations, smiles: Smiles, smoothness: float) -> tuple[Floats, Prior]:
@@ -90,12 +91,14 @@ def _beliefs(quotes: Observations, smiles: Smiles, smoothness: float) -> tuple[F
     )
 
 
-def _least(band: Floats, right: Floats, ceilings: Ceilings, start: Floats) -> tuple[Floats, Floats]:
+def _least(
+    band: Floats, right: Floats, ceilings: Ceilings, weight: Floats
+) -> tuple[Floats, Floats]:
     """The coefficients of least loss, and the weight of each ceiling that they exceed.
 
     This is Newton's method: the ceilings that one solution exceeds count as quotes in the next.
+    It starts from the `weight` of those that are guessed to be exceeded.
     """
-    weight = ceilings.precision * (ceilings.excess(start) > 0)
     for _ in range(_CEILING_ROUNDS):
         factors, least, used = band.copy(), right.copy(), weight
         ceilings.rows.add_to(factors, least, used, ceilings.log_variance)

@@ -7,10 +7,11 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.methods.arbfree.fitting import fit_chains
 from volsurf_core.methods.arbfree.model import VarianceSplines
 from volsurf_core.methods.arbfree.ssvi import Ssvi
-from volsurf_core.methods.method import Fold, Method
+from volsurf_core.methods.method import Fold, Method, fold_volatilities
 from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model
 from volsurf_core.surface.retimed import Retimed
+from volsurf_core.surface.surface import Surface
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,18 +77,26 @@ class ArbFree(Method):
         [model] = fit_chains([chain], self.smoothness)
         return _retimed(model, chain)
 
+    def fit_each(self, chains: Sequence[Chain]) -> list[Surface]:
+        if not self._fits_together(chains):
+            return super().fit_each(chains)
+        pairs = zip(fit_chains(chains, self.smoothness), chains, strict=True)
+        return [Surface.over(chain, _retimed(model, chain)) for model, chain in pairs]
+
     def predict(self, folds: Sequence[Fold]) -> list[Floats]:
-        is_plain = type(self) is ArbFree and not self.repair
-        if not (is_plain and all(fold.chain.is_fitted.any() for fold in folds)):
+        if not self._fits_together(chains := [fold.chain for fold in folds]):
             return super().predict(folds)
-        models, predicted = fit_chains([fold.chain for fold in folds], self.smoothness), []
-        for model, (chain, log_moneyness, tau) in zip(models, folds, strict=True):
-            # The clock leaves the fitted expiries in place, and takes a good part of a fit's time.
-            is_listed = set(tau.tolist()) <= set(model.tau.tolist())
-            predicted.append(
-                (model if is_listed else _retimed(model, chain)).volatility(log_moneyness, tau)
-            )
-        return predicted
+        fits = fit_chains(chains, self.smoothness, are_folds=True)
+        # The clock leaves the fitted expiries in place, and takes a good part of a fit's time.
+        models = [
+            fit if set(tau.tolist()) <= set(fit.tau.tolist()) else _retimed(fit, chain)
+            for fit, (chain, _, tau) in zip(fits, folds, strict=True)
+        ]
+        return fold_volatilities(models, folds)
+
+    def _fits_together(self, chains: Sequence[Chain]) -> bool:
+        is_plain = type(self) is ArbFree and not self.repair
+        return is_plain and all(chain.is_fitted.any() for chain in chains)
 
 
 def _retimed(model: VarianceSplines | Ssvi, chain: Chain) -> Model:

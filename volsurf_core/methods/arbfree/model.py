@@ -1,6 +1,8 @@
 """The fitted surface: one spline an expiry, with total variance linear in time between them."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from volsurf_core.methods.arbfree.posterior import Posterior
 from volsurf_core.methods.arbfree.spline import design
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.banded import Rows
-from volsurf_core.surface.model import Model
+from volsurf_core.surface.model import Model, SliceVolatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,39 @@ class VarianceSplines(Model, kind="arbfree"):
         earlier, share = self._place(tau)
         if not (is_beyond := tau > self.tau[-1]).any():
             return np.sqrt(self._mix(earlier, share, log_moneyness) / np.maximum(tau, self.tau[0]))
-        stretch, rest = self._growth(tau)
+        stretch, rest = _growth(tau / self.tau[-1], self.horizon)
         variance = stretch * self._mix(earlier, share, log_moneyness / np.sqrt(stretch))
         variance += rest * self._spline(earlier[is_beyond][:1], np.zeros(1))[1]
         return np.sqrt(variance / np.maximum(tau, self.tau[0]))
+
+    @property
+    def family(self) -> Hashable:
+        return type(self), self.log_variance.shape[1]
+
+    @classmethod
+    def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
+        joined = cls(
+            *(
+                np.concatenate([getattr(each, name) for each in models])
+                for name in ("tau", "scale", "log_variance")
+            )
+        )
+        owner = np.arange(len(models)).repeat([len(tau) for tau in maturities])
+        bounds = np.cumsum([0, *(len(each.tau) for each in models)])
+        first, last, tau = bounds[owner], bounds[owner + 1] - 1, np.concatenate(maturities)
+        pairs = zip(models, maturities, strict=True)
+        share, earlier = np.modf(np.concatenate([each._position(at) for each, at in pairs]))
+        expiry = first + earlier.astype(np.int64)
+        horizon = np.array([each.horizon for each in models])[owner]
+        stretch, rest = _growth(tau / joined.tau[last], horizon)
+        rest *= joined._spline(bounds[1:] - 1, np.zeros(len(models)))[1][owner]
+        root, years = np.sqrt(stretch), np.maximum(tau, joined.tau[first])
+
+        def volatility(index: Ints, log_moneyness: Floats) -> Floats:
+            variance = joined._mix(expiry[index], share[index], log_moneyness / root[index])
+            return np.sqrt((stretch[index] * variance + rest[index]) / years[index])
+
+        return volatility
 
     @property
     def has_standard_errors(self) -> bool:
@@ -48,7 +79,8 @@ class VarianceSplines(Model, kind="arbfree"):
     ) -> Floats:
         if self.posterior is None or not len(tau):
             return super().standard_errors(log_moneyness, tau, weights, bounds)
-        (earlier, share), (stretch, rest) = self._place(tau), self._growth(tau)
+        earlier, share = self._place(tau)
+        stretch, rest = _growth(tau / self.tau[-1], self.horizon)
         k, size = log_moneyness / np.sqrt(stretch), self.log_variance.shape[1]
         # Total variance is a sum of parts, each of them one spline at one point.
         parts = [(earlier, k, stretch * (1 - share))]
@@ -72,15 +104,11 @@ class VarianceSplines(Model, kind="arbfree"):
 
     def _place(self, tau: Floats) -> tuple[Ints, Floats]:
         """The expiry at or before each maturity, and the share of the way to the next."""
-        position = np.interp(tau, self.tau, np.arange(len(self.tau)))
-        earlier = position.astype(np.int64)
-        return earlier, position - earlier
+        share, earlier = np.modf(self._position(tau))
+        return earlier.astype(np.int64), share
 
-    def _growth(self, tau: Floats) -> tuple[Floats, Floats]:
-        """Beyond the last expiry, the multiples of its smile and of its at-the-money variance."""
-        ratio = np.maximum(tau / self.tau[-1], 1.0)
-        stretch = np.minimum(ratio, self.horizon)
-        return stretch, ratio - stretch
+    def _position(self, tau: Floats) -> Floats:
+        return np.interp(tau, self.tau, np.arange(len(self.tau)))
 
     def _mix(self, earlier: Ints, share: Floats, log_moneyness: Floats) -> Floats:
         variance = self._spline(earlier, log_moneyness)[1]
@@ -93,3 +121,10 @@ class VarianceSplines(Model, kind="arbfree"):
         """The rows of the design, and total variance."""
         rows = design(expiry, log_moneyness, self.scale, self.log_variance.shape[1])
         return rows, np.exp(rows.times(self.log_variance.ravel()))
+
+
+def _growth(ratio: Floats, horizon: Floats | float) -> tuple[Floats, Floats]:
+    """At a ratio to the last maturity, the multiples of its smile and its at-the-money variance."""
+    ratio = np.maximum(ratio, 1.0)
+    stretch = np.minimum(ratio, horizon)
+    return stretch, ratio - stretch

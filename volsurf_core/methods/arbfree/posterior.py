@@ -23,6 +23,9 @@ class Posterior(Stored, kind="arbfree_posterior"):
     """The quotes' weight on each coefficient, a row for each expiry."""
     prior: Prior
 
+    def __getitem__(self, expiries: slice) -> "Posterior":
+        return Posterior(self.information[expiries], self.prior[expiries])
+
     def variances(self, earlier: Ints, gradients: Floats) -> Floats:
         """Of linear functions of the coefficients of an expiry and the next.
 
@@ -60,7 +63,7 @@ class Posterior(Stored, kind="arbfree_posterior"):
         """The square block of each expiry, and the one that joins it to the next."""
         count, size = self.information.shape
         band = np.zeros((count, size, 2 * size + 1))
-        band[..., :-1] = self.prior.normal_equations(size)[0]
+        band[..., : size + 4] = self.prior.normal_equations(size)[0]
         band[..., 0] = (band[..., 0] + self.information) / 2
         # Read as rows that are one shorter, each row of a band shifts to its place in the matrix.
         upper = band.reshape(count, -1)[:, : 2 * size * size].reshape(count, size, 2 * size)

@@ -53,10 +53,7 @@ class Prior(Stored, kind="arbfree_prior"):
         return Prior(*(getattr(self, each.name)[expiries] for each in fields(self)))
 
     def normal_equations(self, size: int) -> tuple[Floats, Floats]:
-        """The band and the right side, whose first two axes are expiry and coefficient.
-
-        The band is wide enough for a condition on any two points of neighbouring expiries.
-        """
+        """The band and the right side, whose first two axes are expiry and coefficient."""
         terms, ties = _terms(size), self.ties[:, None, None]
         own = self.stiffness[:, None, None] * roughness(size) + ties * terms.shape
         own[1:] += ties[:-1] * terms.shape
@@ -76,8 +73,8 @@ class Prior(Stored, kind="arbfree_prior"):
         right[:, 1:] += pull
         right[:, :-1] -= pull
 
-        band = np.zeros((len(own), size, 2 * size))
-        band[..., :4], band[..., size - 3 : size + 4] = own, ties * terms.shape_across
+        band = np.zeros((len(own), size, size + 4))
+        band[..., :4], band[..., size - 3 :] = own, ties * terms.shape_across
         return band, right
 
 

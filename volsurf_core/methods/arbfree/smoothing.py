@@ -13,6 +13,13 @@ from volsurf_core.numerics.banded import solve_in_place
 
 _LOG_RATIOS = np.arange(-15.0, 6.0, 1.5)  # of the weight of roughness to that of misfit
 _RATIOS = np.exp(_LOG_RATIOS)
+_LANES = 16  # the rungs, and as many more as fill the processor's vectors
+
+# Rows of the workspace, with an entry for each lane: what the three rows under way owe to those
+# before them, and then the results so far.
+_A0, _A1, _A2, _B0, _B1, _C0, _Z1, _Z2, _Z3, _EXPLAINED, _PRODUCT, _LOGARITHM, _RATIO, _INVERSE = (
+    range(0, 14 * _LANES, _LANES)
+)
 
 # A mid's noise is a multiple of its half spread, which each expiry's quotes estimate.
 # One with few quotes leans on the chain's usual multiple, which starts from this.
@@ -69,8 +76,9 @@ def _smooth(
     count, size = len(quotes.tau), quotes.size
     gram, right = np.zeros((count * size, 4)), np.zeros(count * size)
     quotes.rows.add_to(gram, right, weight, values)
-    explained, log_determinant = ladder = np.empty((2, len(_RATIOS), count))
-    _climb(gram, right, roughness(size), _RATIOS, ladder)
+    ladder = np.empty((2, _LANES, count))
+    _climb(gram, right, roughness(size), np.resize(_RATIOS, _LANES), ladder)
+    explained, log_determinant = ladder[:, : len(_RATIOS)]
 
     squares = np.maximum(quotes.total(weight * values**2) - explained, 0.0)
     squares += _QUOTES_OF_USUAL_NOISE * usual
@@ -95,27 +103,36 @@ def _climb(gram: Floats, right: Floats, rough: Floats, ratios: Floats, out: Floa
     """For each ratio and expiry, rightᵀA⁻¹·right and ln(det A / ratio^rank), into `out`.
 
     A is the gram plus ratio times the roughness, whose rank is one short. Both come from the
-    forward half of LDLᵀ, with the three rows that are under way held in scalars.
+    forward half of LDLᵀ, which is taken for all ratios in step.
     """
-    size = len(rough)
-    for rung in range(len(ratios)):
-        ratio, inverse_ratio = ratios[rung], 1 / ratios[rung]
-        for expiry in range(out.shape[2]):
-            a0 = a1 = a2 = b0 = b1 = c0 = z1 = z2 = z3 = explained = logarithm = 0.0
-            product = ratio
-            for j in range(size):
-                row = expiry * size + j
-                pivot = gram[row, 0] + ratio * rough[j, 0] - a0
-                e1 = gram[row, 1] + ratio * rough[j, 1] - a1
-                e2 = gram[row, 2] + ratio * rough[j, 2] - a2
-                e3 = gram[row, 3] + ratio * rough[j, 3]
-                z, inverse = right[row] - z1, 1 / pivot
+    size, work = len(rough), np.empty(_INVERSE + _LANES)
+    for expiry in range(out.shape[2]):
+        for i in range(_RATIO):
+            work[i] = 0.0
+        for i in range(_LANES):
+            work[_PRODUCT + i] = work[_RATIO + i] = ratios[i]
+            work[_INVERSE + i] = 1 / ratios[i]
+        for j in range(size):
+            row = expiry * size + j
+            g0, g1, g2, g3, y = gram[row, 0], gram[row, 1], gram[row, 2], gram[row, 3], right[row]
+            r0, r1, r2, r3 = rough[j, 0], rough[j, 1], rough[j, 2], rough[j, 3]
+            for i in range(_LANES):
+                ratio = work[_RATIO + i]
+                pivot, z = g0 + ratio * r0 - work[_A0 + i], y - work[_Z1 + i]
+                e1, e2 = g1 + ratio * r1 - work[_A1 + i], g2 + ratio * r2 - work[_A2 + i]
+                e3, inverse = g3 + ratio * r3, 1 / pivot
                 f1, f2, f3 = e1 * inverse, e2 * inverse, e3 * inverse
-                a0, a1, a2 = b0 + f1 * e1, b1 + f1 * e2, f1 * e3
-                b0, b1, c0 = c0 + f2 * e2, f2 * e3, f3 * e3
-                z1, z2, z3 = z2 + f1 * z, z3 + f2 * z, f3 * z
-                explained += z * z * inverse
-                product *= abs(pivot) * inverse_ratio
-                if not 1e-100 < product < 1e100:
-                    logarithm, product = logarithm + math.log(product), 1.0
-            out[0, rung, expiry], out[1, rung, expiry] = explained, logarithm + math.log(product)
+                work[_A0 + i], work[_A1 + i] = work[_B0 + i] + f1 * e1, work[_B1 + i] + f1 * e2
+                work[_A2 + i], work[_B0 + i] = f1 * e3, work[_C0 + i] + f2 * e2
+                work[_B1 + i], work[_C0 + i] = f2 * e3, f3 * e3
+                work[_Z1 + i], work[_Z2 + i] = work[_Z2 + i] + f1 * z, work[_Z3 + i] + f2 * z
+                work[_Z3 + i] = f3 * z
+                work[_EXPLAINED + i] += z * z * inverse
+                work[_PRODUCT + i] *= abs(pivot) * work[_INVERSE + i]
+            if j % 8 == 7 or j == size - 1:
+                for i in range(_LANES):
+                    if j == size - 1 or not 1e-100 < work[_PRODUCT + i] < 1e100:
+                        work[_LOGARITHM + i] += math.log(work[_PRODUCT + i])
+                        work[_PRODUCT + i] = 1.0
+        for i in range(_LANES):
+            out[0, i, expiry], out[1, i, expiry] = work[_EXPLAINED + i], work[_LOGARITHM + i]

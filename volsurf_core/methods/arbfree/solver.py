@@ -38,6 +38,10 @@ class Solution(NamedTuple):
 @np.errstate(all="ignore")
 def solve(loss: Loss, grid: Grid) -> Solution | None:
     """The splines of least loss that pass the check; None if the rounds run out."""
+    (_, strictest), (finest, _) = _STAGES
+    short = grid.shortfalls(loss.least, finest)
+    if not len(short.size) or short.size.max() < strictest:
+        return Solution(loss.least, short.horizon)
     search = _Search(loss, grid)
     for density, tolerance in _STAGES:
         short = grid.shortfalls(search.coefficients, density)
@@ -87,7 +91,8 @@ class _Search:
         return short
 
     def _step(self, downhill: Floats, excess: Floats, short: Shortfalls) -> Floats:
-        factors, step = self._loss.band.copy(), downhill.copy()
+        factors, step = np.zeros((len(downhill), self._grid.band_width)), downhill.copy()
+        factors[:, : self._loss.band.shape[1]] = self._loss.band
         ceilings = self._loss.ceilings
         ceilings.rows.add_to(factors, step, ceilings.precision * (excess > 0), -excess)
         factors[:, 0] += self._damping * self._price

@@ -1,8 +1,9 @@
 """Figlewski's least-squares spline with one knot at the money."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numba import njit
@@ -107,6 +108,11 @@ class SplineSmiles(PackedSmiles, kind="spline"):
     """A row of `splines` for each expiry."""
 
     splines: Floats
+
+    @classmethod
+    def end_to_end(cls, models: Sequence[Self]) -> Self:
+        tau = np.concatenate([each.tau for each in models])
+        return cls(tau, np.concatenate([each.splines for each in models]))
 
     def smile_volatility(self, index: Ints, moneyness: Floats) -> Floats:
         vol = np.empty(len(index))
