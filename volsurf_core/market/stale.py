@@ -65,7 +65,8 @@ def _reject_in_turn(
     counts, slope = np.zeros(len(strike), dtype=np.int64), np.empty(len(strike))
     for run in range(len(bounds) - 1):
         start, stop = bounds[run], bounds[run + 1]
-        worst = -1  # The first round counts all violations; each later one takes off the worst's.
+        # The first round counts all violations; each later one takes off the worst's.
+        worst = np.int64(-1)
         while worst < 0 or counts[worst] > 0:
             for sold in range(start, stop):
                 if is_stale[sold] or (worst >= 0 and counts[sold] == 0):

@@ -83,6 +83,7 @@ class FourierGrid:
         """What a change of exp(cgf) at the nodes adds to prices. Quickest in the order of smile."""
         within = np.clip(log_moneyness, self.lowest[smile], self.highest[smile])
         step = self.step[smile]
+        smile = np.array(smile, np.int64)  # of one layout, so that the kernel is compiled once
         sums = _cosine_sums(change * self._weights, self.bounds, smile, step * within)
         return np.where(within == log_moneyness, -np.exp(within / 2) * step / np.pi * sums, 0.0)
 

@@ -12,11 +12,13 @@ from volsurf_core.pricing.exact import Americans, CashDividends
 from volsurf_core.surface.american import options_on
 from volsurf_core.surface.slices import Slices
 
-_ROUGH, _FINE = 3e-3, 1e-4
-"""The lattice's tolerance on the way to a strike and at it, as a share of the spot or strike."""
+_TOLERANCE = 1e-4
+"""The fine lattice's, as a share of the spot or strike."""
+_FEW_STEPS, _COARSENESS = 32, 8
+"""On the way to a strike, a lattice of more steps than the first is thinned by the second."""
 _NEAR, _CLOSE = 0.02, 2e-3
 """The miss in delta at which the fine lattice takes over, and at which the search ends."""
-_MAX_STEPS = 12
+_MAX_STEPS = 20
 
 
 def american_points(
@@ -34,17 +36,20 @@ def american_points(
     k, stretch = np.nan_to_num(european.take(point)), _stretch(european, delta).take(point)
     low, high = np.full(len(k), -np.inf), np.full(len(k), np.inf)
     last_k, last_miss = np.full((2, len(k)), np.nan)
-    is_fine = delta[point % len(delta)] > 0  # for a call, the start is seldom far off
+    is_fine = np.zeros(len(k), np.bool_)
     result = np.full((2, european.size), np.nan)
     for _ in range(_MAX_STEPS):
         if not len(point):
             break
         index, goal = point // len(delta), delta[point % len(delta)]
         growth, total_vol = np.exp(k), slices.total_vol(index, k)
-        tolerance = np.where(is_fine, _FINE, _ROUGH) * np.maximum(growth, 1.0)
+        tolerance = _TOLERANCE * np.maximum(growth, 1.0)
         strike, vol = forward[index] * growth, total_vol / np.sqrt(slices.tau[index])
         options = replace(market[index], sign=np.sign(goal), strike=strike, tolerance=tolerance)
-        price, found, gamma = options.values(vol)
+        steps = options.steps(vol)
+        is_fine |= steps <= _FEW_STEPS
+        steps = np.where(is_fine, steps, np.maximum(steps // _COARSENESS, _FEW_STEPS // 2))
+        price, found, gamma = options.values(vol, steps)
         miss = found - goal
         is_done = is_fine & (np.abs(miss) < _CLOSE)
         result[:, point[is_done]] = strike[is_done], price[is_done]

@@ -16,6 +16,7 @@ import numpy as np
 from numba import njit
 
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.pricing.inversion import normal_cdf
 
 # Cells are at most 5h wide, so that |t·(Δ − c)/h| ≤ 2.5·|Δ − c|. The first power left out is then
 # under 2e-12 of the weight of a quote half the range of deltas away, and less for nearer ones.
@@ -134,13 +135,15 @@ class _Target(NamedTuple):
 @njit(cache=True, error_model="numpy")
 def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     """The weighted mean volatility at a delta within the range."""
-    position = (delta - kernel.min_delta) / kernel.cell_width
+    position = (delta - kernel.min_delta) * (1 / kernel.cell_width)
     cell = min(max(int(position), 0), kernel.cells - 1)
     offset = (position - cell - 0.5) * kernel.cell_width
     weights = total = 0.0
-    for power in range(_POWERS - 1, -1, -1):
-        weights = weights * offset + table[2 * power * kernel.cells + cell]
-        total = total * offset + table[(2 * power + 1) * kernel.cells + cell]
+    square, row = offset * offset, np.uint64(kernel.cells)
+    for power in range(_POWERS - 2, -1, -2):  # Horner's rule by pairs halves the wait for each sum
+        i = np.uint64(2 * power * kernel.cells + cell)
+        weights = weights * square + (table[i] + offset * table[i + row + row])
+        total = total * square + (table[i + row] + offset * table[i + row + row + row])
     least = _LEAST_REMAINDER * weights
     for i in range(at.first, at.stop):
         if quotes[i, IS_CALL] == at.is_call:
@@ -167,8 +170,7 @@ def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Ke
 def _delta(at: _Target, vol: float) -> float:
     """The call-equivalent delta: a call's own, or a put's plus 1."""
     total_vol = vol * math.sqrt(at.tau)
-    d1 = total_vol / 2 - at.log_moneyness / total_vol
-    below = 0.5 * math.erfc(-d1 / math.sqrt(2))
+    below = normal_cdf(0.5 * total_vol - at.log_moneyness / total_vol)
     return at.delta_scale * below if at.is_call else 1 - at.delta_scale * (1 - below)
 
 
