@@ -15,6 +15,7 @@ from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
 from volsurf_assets.engine.compiling import CompileCounter
+from volsurf_assets.engine.memory import keep_freed_memory
 from volsurf_assets.errors import VolsurfError
 
 Item = TypeVar("Item")
@@ -133,6 +134,7 @@ def _start_worker(lifeline: Any, compiles: CompileCounter | None) -> None:
     threading.Thread(target=watch, daemon=True).start()
     if compiles:
         compiles.listen()
+    keep_freed_memory()
     gc.disable()
     importlib.import_module("volsurf_assets.datasets")
     _thread_pools()

@@ -75,8 +75,12 @@ class Chain:
         return len(self.row)
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Chain":
-        arrays = [getattr(self, name)[which] for name in _ARRAYS]
-        return Chain(self.curve, *arrays, *(getattr(self, name) for name in _WHOLE))
+        if isinstance(which, np.ndarray) and which.dtype == np.bool_:
+            which = np.arange(len(self))[which]  # once, and not for each array
+        # Folds are so many that a frozen dataclass's own constructor would be felt.
+        part, own = object.__new__(Chain), vars(self)
+        vars(part).update(own, **{name: own[name][which] for name in _ARRAYS})
+        return part
 
     @property
     def moneyness(self) -> Floats:

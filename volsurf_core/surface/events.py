@@ -6,6 +6,7 @@ add noise. Generalised least squares then gives each J², and its standard error
 leaves the smoothest diffusive term structure.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.market.quoted_atm import quoted_atm
 from volsurf_core.market.schedule import Event
-from volsurf_core.numerics.arrays import Floats, run_bounds
+from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.surface.clock import TradingClock
 
 _WANDER = 0.2
@@ -44,11 +45,12 @@ class Lump(NamedTuple):
 def find_lumps(chain: Chain, clock: TradingClock) -> list[Lump]:
     """The known events that the quotes confirm, and any other lump that is clear."""
     quotes = chain.fitted()
-    tau = quotes.tau[quotes.expiry_bounds()[:-1]]
+    bounds = quotes.expiry_bounds()
+    tau = quotes.tau[bounds[:-1]]
     if len(tau) < 2 or chain.on_futures:
         return []
     nights = {event: _nights(event, clock, tau) for event in chain.schedule.events}
-    term = _TermStructure(quotes, tau, clock)
+    term = _TermStructure(quotes, bounds, clock)
     gaps = term.lumpy_gaps([set(each) for each in nights.values() if each])
     lumps = []
     for gap, variance in gaps.items():
@@ -109,22 +111,23 @@ def _nights(event: Event, clock: TradingClock, tau: Floats) -> dict[int, tuple[f
 class _TermStructure:
     """The variance of a session in each gap up to an expiry, and the covariance of its errors."""
 
-    def __init__(self, quotes: Chain, tau: Floats, clock: TradingClock) -> None:
-        elapsed = clock.elapsed(tau)
+    def __init__(self, quotes: Chain, bounds: Ints, clock: TradingClock) -> None:
+        tau = quotes.tau[bounds[:-1]]
+        elapsed, (identity, difference) = clock.elapsed(tau), _operators(len(tau))
         variance = quoted_atm(quotes) ** 2 * tau
-        self._sessions = np.maximum(np.diff(elapsed, prepend=0.0), 1e-6)
-        self._rates = np.diff(variance, prepend=0.0) / self._sessions
+        self._sessions = np.maximum(difference @ elapsed, 1e-6)
+        self._rates = difference @ variance / self._sessions
         # Events only raise a rate, so of the two in the middle the lower is the diffusive one.
         middle = np.sort(self._rates)[(len(tau) - 1) // 2]
-        usual = max(middle, 0.5 * np.min(variance / elapsed))
+        usual = max(middle, 0.5 * (variance / elapsed).min())
         # Short-term volatility can be high without an event, but is seldom most of the first gap's.
         self._least_lump = np.full(len(tau), _LEAST_SESSIONS * usual)
         self._least_lump[0] = max(self._least_lump[0], variance[0] / 2)
 
         age = np.log1p((elapsed - self._sessions / 2) / _FIRST_SESSIONS)
-        noise = np.diag(2 * variance * _relative_noise(quotes, variance))
-        noise = np.diff(noise, axis=0, prepend=0.0) / self._sessions[:, None]
-        diffusive = _WANDER**2 * np.minimum.outer(age, age) + np.diag(_UNEVEN**2 / self._sessions)
+        noise = difference * (2 * variance * _relative_noise(quotes, bounds, variance))
+        noise /= self._sessions[:, None]
+        diffusive = _WANDER**2 * np.minimum.outer(age, age) + identity * _UNEVEN**2 / self._sessions
         precision = np.linalg.inv(usual**2 * diffusive + noise @ noise.T)
         self._precision = _freed(precision, np.ones(len(tau)))
 
@@ -153,25 +156,29 @@ class _TermStructure:
         """The size and t-statistic of one more lump in each gap, beside those already chosen."""
         precision = self._precision
         for gap in chosen:
-            precision = _freed(precision, np.eye(len(precision))[gap])
-        weight = np.maximum(np.diag(precision), 1e-9 * self._precision.max())
+            precision = _freed(precision, _operators(len(precision))[0][gap])
+        weight = np.maximum(precision.diagonal(), 1e-9 * self._precision.max())
         excess = precision @ self._rates / weight
         excess[chosen] = 0.0
         return excess * self._sessions, excess * np.sqrt(weight)
 
 
+@cache
+def _operators(size: int) -> tuple[Floats, Floats]:
+    """The identity, and the matrix that takes each entry less the one before it."""
+    return np.eye(size), np.eye(size) - np.eye(size, k=-1)
+
+
 def _freed(precision: Floats, direction: Floats) -> Floats:
     """The precision that is left once a regressor of this direction has been fitted."""
     image = precision @ direction
-    return precision - np.outer(image, image) / (direction @ image)
+    return precision - image[:, None] * image / (direction @ image)
 
 
-def _relative_noise(quotes: Chain, variance: Floats) -> Floats:
+def _relative_noise(quotes: Chain, bounds: Ints, variance: Floats) -> Floats:
     """Of each expiry's volatility at the money: more if its nearest quote is wide or far away."""
-    bounds = run_bounds(quotes.tau)
-    expiry = np.arange(len(variance)).repeat(np.diff(bounds))
     distance = np.abs(quotes.log_moneyness)
-    nearest = np.lexsort((distance, expiry))[bounds[:-1]]
-    spread = np.nan_to_num((quotes.iv_ask - quotes.iv_bid)[nearest] / quotes.iv[nearest])
+    nearest = np.lexsort((distance, quotes.tau))[bounds[:-1]]
+    spread = np.fmax(np.abs(quotes.iv_ask - quotes.iv_bid)[nearest] / quotes.iv[nearest], 0.0)
     remoteness = 0.05 * distance[nearest] ** 2 / variance
     return np.minimum(np.sqrt(_LEAST_NOISE**2 + (_SPREAD_NOISE * spread) ** 2 + remoteness**2), 1.0)

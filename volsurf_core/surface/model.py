@@ -1,8 +1,10 @@
 """What a method fits: a volatility function that is stored as plain arrays."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -50,11 +52,16 @@ class Stored:
         return _restore(layout, np.array(numbers, dtype=np.float64), 0)[0]
 
 
+@cache
+def _names(kind: type[Stored]) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(kind))
+
+
 def _describe(value: Any, arrays: list[Floats]) -> Any:
     if value is None:
         return None
     if isinstance(value, Stored):
-        parts = {each.name: _describe(getattr(value, each.name), arrays) for each in fields(value)}
+        parts = {name: _describe(getattr(value, name), arrays) for name in _names(type(value))}
         return {"kind": value.kind, "fields": parts}
     if isinstance(value, tuple):
         return {"items": [_describe(each, arrays) for each in value]}
@@ -71,8 +78,9 @@ def _restore(layout: Any, numbers: Floats, start: int) -> tuple[Any, int]:
     if isinstance(layout, list):
         if not layout:
             return float(numbers[start]), start + 1
-        stop = start + (layout[0] if len(layout) == 1 else int(np.prod(layout)))
-        return numbers[start:stop].reshape(layout), stop
+        stop = start + math.prod(layout)
+        array = numbers[start:stop]
+        return array if len(layout) == 1 else array.reshape(layout), stop
     if "transposed" in layout:
         array, stop = _restore(layout["transposed"], numbers, start)
         return array.T, stop

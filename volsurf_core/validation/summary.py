@@ -108,19 +108,31 @@ def error_summary(tallies: Iterable[Tally]) -> pd.DataFrame:
     if total is None:
         return pd.DataFrame()
 
+    cell, labels = _memberships(total.cells)
+    summary = total.statistics(cell, labels)
+    summary = summary.astype(dict.fromkeys(labels, "str"))
+    return summary.sort_values(list(labels), ignore_index=True)
+
+
+def _memberships(cells: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Each cell's position once for every row of the summary that it counts in, and those labels.
+
+    It counts in each scope that holds it, and for each kind of bucket in its own and in `all`. A
+    bucket that is not known, such as the sector of an index, leaves `all` alone.
+    """
     is_edge, is_delta_10 = (
-        total.cells[name].to_numpy(np.bool_, na_value=False) for name in ("is_edge", "is_delta_10")
+        cells[name].to_numpy(np.bool_, na_value=False) for name in ("is_edge", "is_delta_10")
     )
     scopes = {"all": np.ones_like(is_edge), "interior": ~is_edge, "delta_10": is_delta_10}
-    keys = total.cells[["protocol", *_BUCKETS]]
-    total = Tally.stack(
-        [total.relabelled(keys.assign(scope=name))[held] for name, held in scopes.items()]
-    ).merged()
-    # A bucket that is not known, such as the sector of an index, counts towards the total alone.
+    scope, cell = np.nonzero(list(scopes.values()))
+    labels = cells[["protocol", *_BUCKETS]].astype("str").astype("category").take(cell)
+    labels = labels.assign(scope=pd.Categorical.from_codes(scope, list(scopes)), cell=cell)
     for name in _BUCKETS:
-        over_all = total.relabelled(total.cells.assign(**{name: "all"})).merged()
-        total = Tally.stack([total[total.cells[name].notna().to_numpy()], over_all])
-    return total.statistics().sort_values(list(total.cells), ignore_index=True)
+        own = labels[name].cat.set_categories(labels[name].cat.categories.union(["all"]))
+        totals = labels.assign(**{name: own.where(np.zeros(len(own), np.bool_), "all")})
+        is_known = (own.notna() & (own != "all")).to_numpy()
+        labels = pd.concat([labels.assign(**{name: own})[is_known], totals])
+    return labels.pop("cell").to_numpy(), labels
 
 
 def _by_date(partials: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,14 @@
 """Counts, sums and histograms of errors, which can be merged without the errors themselves."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
 
 HISTOGRAM_RATIO = 1.015
 """From one bin of absolute errors to the next: a bin's middle is within 0.75% of all in it."""
@@ -69,14 +69,6 @@ class Tally:
             sparse.vstack([each.histograms for each in tallies], format="csr"),
         )
 
-    def __getitem__(self, which: Bools) -> "Tally":
-        return Tally(
-            self.cells[which], self.sums[which], self.largest[which], self.histograms[which]
-        )
-
-    def relabelled(self, cells: pd.DataFrame) -> "Tally":
-        return replace(self, cells=cells)
-
     def merged(self) -> "Tally":
         """With one cell for all that have the same labels."""
         group, distinct = _groups(self.cells)
@@ -89,51 +81,67 @@ class Tally:
         histograms = self.histograms.sorted_indices()
         rows = [slice(*each) for each in pairwise(histograms.indptr.tolist())]
         middles = _MIDDLES[histograms.indices]
-        return self._with_labels(
-            **self._named_sums(),
+        return _labelled(
+            self.cells,
+            **_named(self.sums),
             max_error=self.largest,
             bin_errors=pd.Series([middles[row] for row in rows], dtype=object),
             bin_counts=pd.Series([histograms.data[row] for row in rows], dtype=object),
         )
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def statistics(self) -> pd.DataFrame:
-        """The labels, and the figures of `cv_summary`; NaN where there is no prediction."""
-        sums = self._named_sums()
+    def statistics(self, cell: Ints, labels: pd.DataFrame) -> pd.DataFrame:
+        """The figures of `cv_summary` for each distinct row of `labels`; NaN without a prediction.
+
+        Each row has the errors of its `cell`, and one cell may count in many.
+        """
+        group, distinct = _groups(labels)
+        order = np.argsort(group, kind="stable")
+        cell, bounds = cell[order], run_bounds(group[order])
+        sums = _named(np.add.reduceat(self.sums[cell], bounds[:-1]))
+        largest = np.fmax.reduceat(self.largest[cell], bounds[:-1])
         n = sums["n"] - sums["n_failed"]
         bias, mean_square = sums["sum_error"] / n, sums["sum_squared_error"] / n
         variance = np.maximum(mean_square - bias**2, 0) * n / (n - 1)
-        return self._with_labels(
+        return _labelled(
+            distinct,
             n=sums["n"],
             n_failed=sums["n_failed"],
             rmse=np.sqrt(mean_square),
             mae=sums["sum_abs_error"] / n,
             bias=bias,
             sd=np.where(n > 1, np.sqrt(variance), np.nan),
-            **self._quantiles(),
-            max_error=self.largest,
+            **{
+                f"q{level:02}": np.where(n > 0, np.fmin(middle, largest), np.nan)
+                for level, middle in zip(_QUANTILES, self._quantiles(cell, bounds, n), strict=True)
+            },
+            max_error=largest,
             inside_spread=sums["n_inside_spread"] / sums["n_with_spread"],
         )
 
-    def _quantiles(self) -> dict[str, Floats]:
-        # By way of the columns, the bins are put in order without a sort.
-        histograms = self.histograms.tocsc().tocsr()
-        reached = np.append(0, np.cumsum(histograms.data))
-        before, count = reached[histograms.indptr[:-1]], np.diff(reached[histograms.indptr])
-        bins = np.append(0, histograms.indices)
-        quantiles = {}
+    def _quantiles(self, cell: Ints, bounds: Ints, count: np.ndarray) -> Iterator[Floats]:
+        """For each of `_QUANTILES`, the middle of its bin in each run of cells, by bisection."""
+        bins = np.flatnonzero(np.bincount(np.append(0, self.histograms.indices)))
+        reached = self.histograms[:, bins].toarray()
+        reached = reached.cumsum(axis=1, out=reached).ravel()
+        rows, sizes = cell * len(bins), np.diff(bounds)
         for level in _QUANTILES:
             rank = -(-count * level // 100)
-            middle = _MIDDLES[bins[np.searchsorted(reached, before + rank)]]
-            quantiles[f"q{level:02}"] = np.where(count > 0, np.fmin(middle, self.largest), np.nan)
-        return quantiles
+            low, high = np.zeros_like(rank), np.full_like(rank, len(bins) - 1)
+            for _ in range(len(bins).bit_length()):
+                middle = (low + high) // 2
+                is_past = np.add.reduceat(reached[rows + middle.repeat(sizes)], bounds[:-1]) >= rank
+                low, high = np.where(is_past, low, middle + 1), np.where(is_past, middle, high)
+            yield _MIDDLES[bins[high]]
 
-    def _named_sums(self) -> dict[str, np.ndarray]:
-        columns = zip(_SUMS, self.sums.T, strict=True)
-        return {name: each.astype(np.int64) if name in _COUNTS else each for name, each in columns}
 
-    def _with_labels(self, **columns: np.ndarray | pd.Series) -> pd.DataFrame:
-        return pd.DataFrame({n: each.array for n, each in self.cells.items()} | columns, copy=False)
+def _named(sums: Floats) -> dict[str, np.ndarray]:
+    columns = zip(_SUMS, sums.T, strict=True)
+    return {name: each.astype(np.int64) if name in _COUNTS else each for name, each in columns}
+
+
+def _labelled(labels: pd.DataFrame, **columns: np.ndarray | pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({n: each.array for n, each in labels.items()} | columns, copy=False)
 
 
 def _groups(cells: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
