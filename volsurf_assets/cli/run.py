@@ -22,6 +22,7 @@ from volsurf_assets.datasets import (
 )
 from volsurf_assets.engine.dataset import Dataset
 from volsurf_assets.engine.executor import Executor
+from volsurf_assets.engine.memory import keep_freed_memory
 from volsurf_assets.engine.session import Session, open_session
 from volsurf_assets.engine.sources import source_name
 from volsurf_assets.engine.update import ingest_files, update
@@ -86,6 +87,7 @@ def run_request(home: Home, request: Request) -> int:
 
 def workers_for(home: Home, request: Request, progress: RunProgress) -> Executor:
     """The workers that the request or the settings ask for. They start when first needed."""
+    keep_freed_memory()
     execution = load_settings(home).execution
     address = None if request.workers else execution.dask_address
     return Executor(request.workers or execution.workers, address, compiles=progress.compiles)

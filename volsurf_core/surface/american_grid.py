@@ -34,6 +34,9 @@ def american_points(
     is_known = ~np.isnan(deviation + market.dividend_yield)
     point = np.flatnonzero(is_known.repeat(len(delta)))
     k, stretch = np.nan_to_num(european.take(point)), _stretch(european, delta).take(point)
+    # A call keeps the European strike, which is often the American one too.
+    neat = _at_round_strike(k, forward[point // len(delta)], deviation[point // len(delta)])
+    k = np.where(delta[point % len(delta)] < 0, neat, k)
     low, high = np.full(len(k), -np.inf), np.full(len(k), np.inf)
     last_k, last_miss = np.full((2, len(k)), np.nan)
     is_fine = np.zeros(len(k), np.bool_)
