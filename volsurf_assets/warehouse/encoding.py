@@ -19,6 +19,8 @@ _DROPPED_BITS = 23
 
 _FEW_ROWS = 32
 """Compressing fewer, unless they hold lists, takes time and saves no block of the disk."""
+_LARGE_BYTES = 500_000
+"""Under this, dictionaries and harder compression take time to set up, and save next to nothing."""
 
 ROWS_OF_A_PAGE = 2**17
 """Each byte of a split double then fills one block of Zstandard, and gets a code of its own."""
@@ -72,10 +74,12 @@ def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
     }
     if rows.num_rows < _FEW_ROWS and list(paths) == list(paths.values()):
         return {"compression": "none", "use_dictionary": False}
+    is_large = rows.nbytes >= _LARGE_BYTES
+    repeating = [path for name, path in paths.items() if name not in computed]
     return {
         "compression": "zstd",
-        "compression_level": 5,
+        "compression_level": 5 if is_large else 1,
         "max_rows_per_page": ROWS_OF_A_PAGE,
-        "use_dictionary": [path for name, path in paths.items() if name not in computed],
+        "use_dictionary": repeating if is_large else False,
         "use_byte_stream_split": [path for name, path in paths.items() if name in computed],
     }

@@ -8,7 +8,6 @@ returns to the quotes by a bicubic spline.
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import RectBivariateSpline
 
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.methods.method import Method
@@ -74,6 +73,8 @@ def _from_components(sample: pd.DataFrame, grid: pd.DataFrame) -> Floats:
     rebuilt = np.full(len(sample), np.nan)
     if len(vols) < MIN_DATES:
         return rebuilt
+    from scipy.interpolate import RectBivariateSpline  # it is slow to import
+
     centred = (vols - vols.mean()).to_numpy()
     directions = np.linalg.svd(centred, full_matrices=False)[2][:_N_COMPONENTS]
     grids = vols.mean().to_numpy() + centred @ directions.T @ directions

@@ -27,21 +27,22 @@ def mean_excess_loss(distance: Floats, ratio: Floats, weights: Floats) -> Floats
     best = np.full((2, len(ratio)), np.nan)
     best[0, rows], best[1, rows] = 0.01, np.log((distance / -log_ratio)[rows].min(axis=1))
     damping = np.full(len(ratio), 1e-2)
+    error, gradient = _errors(best[:, rows], distance[rows], log_ratio[rows])
     for _ in range(_MAX_STEPS):
         if not len(rows):
             break
-        puts = distance[rows], log_ratio[rows]
-        error, gradient = _errors(best[:, rows], *puts)
         normal = np.einsum("irn,jrn,n->ijr", gradient, gradient, weights)
         descent = -(gradient * error) @ weights
         (a, b), (_, c) = normal * (1 + damping[rows] * np.eye(2)[..., None])
         step = np.array([c * descent[0] - b * descent[1], a * descent[1] - b * descent[0]])
         step /= a * c - b * b
-        trial, _ = _errors(best[:, rows] + step, *puts)
+        trial, trial_gradient = _errors(best[:, rows] + step, distance[rows], log_ratio[rows])
         is_better = trial**2 @ weights < error**2 @ weights
         best[:, rows] += np.where(is_better, step, 0.0)
         damping[rows] *= np.where(is_better, 0.2, 8.0)
-        rows = rows[np.abs(step).max(axis=0) > _TOLERANCE]
+        error[is_better], gradient[:, is_better] = trial[is_better], trial_gradient[:, is_better]
+        is_left = np.abs(step).max(axis=0) > _TOLERANCE
+        rows, error, gradient = rows[is_left], error[is_left], gradient[:, is_left]
     return np.exp(best[1])
 
 

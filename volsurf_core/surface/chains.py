@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from volsurf_core.market.chain import Chain, end_to_end, split_chains
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.numerics.reuse import reusable
+from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 
 
@@ -49,11 +50,16 @@ class Chains:
     def surface_iv(self, surfaces: Mapping[str, Surface]) -> Floats:
         """The volatility of its symbol's surface at each quote's strike and maturity."""
         strike, tau = self.quotes.strike, self.quotes.tau
-        bounds = self.symbol.searchsorted(np.arange(len(self.symbols) + 1)).tolist()
-        vol = np.empty_like(strike)
-        for name, start, stop in zip(self.symbols, bounds, bounds[1:], strict=False):
-            vol[start:stop] = surfaces[name].iv(strike[start:stop], tau[start:stop])
-        return vol
+        smiles = self.smile_bounds()
+        own, tau = [surfaces[name] for name in self.symbols], tau[smiles[:-1]]
+        bounds = self.symbol[smiles[:-1]].searchsorted(np.arange(len(own) + 1))
+        forwards = [
+            each.curve.forward_at(tau[start:stop])
+            for each, (start, stop) in zip(own, pairwise(bounds.tolist()), strict=True)
+        ]
+        smile = np.arange(len(tau)).repeat(np.diff(smiles))
+        log_moneyness = np.log(strike / np.concatenate([[], *forwards])[smile])
+        return Slices([each.model for each in own], bounds, tau).volatility(smile, log_moneyness)
 
 
 @reusable

@@ -13,7 +13,6 @@ is sound where the source's own extrapolation is not.
 from dataclasses import replace
 
 import numpy as np
-import piqp
 from scipy import sparse
 
 from volsurf_core.numerics.arrays import Floats
@@ -85,6 +84,8 @@ def _smooth(targets: Targets) -> PriceSpline | None:
     weight = targets.weight**2
     penalty = _ROUGHNESS * np.maximum(weight[1:-1], 1e-8)
     index = np.arange(len(units) + 1, dtype=np.int32)  # Of a diagonal matrix.
+
+    import piqp  # few methods repair, and it is slow to import
 
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_rel = 1e-10

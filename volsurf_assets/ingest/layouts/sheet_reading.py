@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import PurePath
 
 import numpy as np
@@ -159,13 +160,12 @@ class SheetReading:
         return name if at is None else self.sheet.header[at].strip()
 
     def chunks(self) -> Iterator[Chunk]:
-        """The rows from the start. The first chunk is kept, as most decisions need no more."""
-        if self._first is not None:
-            yield self._first[0]
-            if self._first[1]:
-                with closing(self.sheet.chunks(self._wanted)) as chunks:
-                    next(chunks)
-                    yield from chunks
+        """The rows from the start. The first chunks are kept, as most decisions need no more."""
+        kept, do_more_follow = self._start
+        yield from kept
+        if do_more_follow:
+            with closing(self.sheet.chunks(self._wanted)) as chunks:
+                yield from islice(chunks, len(kept), None)
 
     @cached_property
     def has_several_securities(self) -> bool:
@@ -182,18 +182,17 @@ class SheetReading:
 
     @property
     def is_one_chunk(self) -> bool:
-        return self._first is None or not self._first[1]
+        return len(self._start[0]) < 2
 
     @cached_property
     def _wanted(self) -> list[int]:
         return sorted(set(self.match.positions.values()))
 
     @cached_property
-    def _first(self) -> tuple[Chunk, bool] | None:
-        """The first chunk, and whether more follow."""
+    def _start(self) -> tuple[list[Chunk], bool]:
+        """Up to two chunks, and whether more follow."""
         with closing(self.sheet.chunks(self._wanted)) as chunks:
-            first = next(chunks, None)
-            return None if first is None else (first, next(chunks, None) is not None)
+            return list(islice(chunks, 2)), next(chunks, None) is not None
 
     @cached_property
     def constants(self) -> dict[str, str | float]:
