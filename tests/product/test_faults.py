@@ -34,7 +34,7 @@ def assert_recovers(home, data, finished):
 
 
 def test_a_run_killed_again_and_again_ends_with_the_same_tables(empty, data, finished):
-    for stage in ("Reading", "Finding forwards", "Testing"):
+    for stage in ("Reading", "Finding forwards", "Computing"):
         with start(data, "--home", empty) as process:
             wait_for(process, stage)
             process.kill()

@@ -30,7 +30,7 @@ def test_a_run_ends_with_what_was_read_rejected_and_ranked(empty, data, tmp_path
     assert out == ""
     stages = re.findall(r"^(.*)\.\.\.$", err, re.MULTILINE)
     assert stages[0] == "Reading files"
-    assert "Fitting surfaces" in stages
+    assert stages[2].startswith("Fitting surfaces")
     assert len(set(stages)) == len(stages) <= 8
 
     assert number(r"^Kept [\d,]+ of ([\d,]+)", err) == len(MARKET.quotes(DATES[0]))

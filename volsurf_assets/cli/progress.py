@@ -17,33 +17,39 @@ from rich.text import Text
 from volsurf_assets.cli.terminal import messages, show_message
 from volsurf_assets.datasets import DATASETS, REPORT_ASSET, SOURCE_ASSET
 from volsurf_assets.engine.compiling import CompileCounter
+from volsurf_assets.engine.dataset import in_waves
 from volsurf_assets.engine.progress import Progress
 from volsurf_assets.wording import duration
 
-_READING = "Reading files"
 _STAGES = {
-    "ingested": _READING,
-    "market": "Finding forwards and cleaning quotes",
-    "surfaces": "Fitting surfaces",
-    "implied": "Computing moments and grids",
-    "validation": "Testing each method on held-out quotes",
-    "signals": "Computing signals",
-    "studies": "Running the studies",
+    "raw_quotes": "Reading files",
+    "rates": "Finding forwards and cleaning quotes",
+    "surface": "Fitting surfaces and testing them on held-out quotes",
+    "moments": "Computing moments, grids and signals",
+    "cv_summary": "Summing up the errors and running the studies",
 }
-_STAGE_OF = {
-    SOURCE_ASSET: _READING,
-    **{dataset.name: _STAGES.get(dataset.stage, _STAGES["studies"]) for dataset in DATASETS},
-    REPORT_ASSET: "Writing the report",
-}
+"""Each begins with the wave of that dataset."""
+
+
+def _stages_by_name() -> dict[str, str]:
+    stage = _STAGES["raw_quotes"]
+    stages = {SOURCE_ASSET: stage}
+    for wave in in_waves(DATASETS):
+        stage = next((_STAGES[each.name] for each in wave if each.name in _STAGES), stage)
+        stages |= {each.name: stage for each in wave}
+    return stages | {REPORT_ASSET: "Writing the report"}
+
+
+_STAGE_OF = _stages_by_name()
 _COSTS = {
     "forwards": 8,
     "clean_quotes": 8,
     "surface": 8,
     "moments": 3,
-    "surface_grid": 6,
+    "surface_grid": 15,
     "cross_validation": 25,
     "pricing_errors": 2,
-    "cv_summary": 10,
+    "cv_summary": 4,
     REPORT_ASSET: 200,
 }
 """The rough time of one result, where that of most datasets is 1. Only the estimate uses it."""

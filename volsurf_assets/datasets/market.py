@@ -190,7 +190,7 @@ _COUNTED = (*CONTRACT[1:], "root", "quote_time", "volume", "asset_class")
     needs="a file of quotes",
 )
 def underlyings(raw_quotes: DataFrame, sectors: DataFrame) -> DataFrame:
-    """Each symbol's dataset class, sector and volume bucket."""
+    """Each symbol's asset class, sector and volume bucket."""
     return describe_underlyings(raw_quotes, sectors)
 
 

@@ -69,6 +69,9 @@ class Dataset:
     def reads_sources(self) -> bool:
         return any(isinstance(source, Ingested) for source in self.reads)
 
+    def reads_from(self, other: "Dataset") -> bool:
+        return other is not self and any(source.table in other.writes for source in self.reads)
+
     @cached_property
     def settings(self) -> tuple[str, ...]:
         """Its parameters that are not inputs. No other setting can make its results stale."""
@@ -92,3 +95,16 @@ def dataset(
         writes=(writes,) if isinstance(writes, Table) else tuple(writes),
         **options,
     )
+
+
+def in_waves(datasets: Sequence[Dataset]) -> list[list[Dataset]]:
+    """Groups that each read only from earlier ones. Each dataset must follow those that it reads.
+
+    A dataset comes as early as it can, so that those with the same inputs can share them.
+    """
+    depths: dict[Dataset, int] = {}
+    for each in datasets:
+        earlier = (depth for other, depth in depths.items() if each.reads_from(other))
+        depths[each] = 1 + max(earlier, default=-1)
+    count = 1 + max(depths.values(), default=-1)
+    return [[each for each in datasets if depths[each] == depth] for depth in range(count)]

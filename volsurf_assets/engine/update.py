@@ -1,12 +1,11 @@
 """Bringing a home up to date: reading its new files, and computing what is stale."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from pathlib import Path
 
 from volsurf_assets.engine import sources
-from volsurf_assets.engine.dataset import Dataset
+from volsurf_assets.engine.dataset import Dataset, in_waves
 from volsurf_assets.engine.executor import Executor
 from volsurf_assets.engine.inbox import scan_inbox
 from volsurf_assets.engine.plan import stale_dates
@@ -59,8 +58,9 @@ def update(
     # Computing a date can make a later one stale: its priors, or pricing ahead.
     first = min(stale, default=ALL_DATES)
     later = [date for date in dates if date >= first]
-    for wave in _waves(list(expected)):
-        computed |= session.refresh_together(wave, methods, later, executor)
+    for wave in in_waves(datasets):
+        due = [dataset for dataset in wave if dataset in expected]
+        computed |= session.refresh_together(due, methods, later, executor)
     return set(computed)
 
 
@@ -75,7 +75,7 @@ def _expected(
         stale = stale_dates(session.stored_results(), settings, datasets, settings.methods, dates)
     expected: dict[Dataset, set[str]] = {}
     for dataset in datasets:
-        inherited = (found for other, found in expected.items() if _reads(dataset, other))
+        inherited = (found for other, found in expected.items() if dataset.reads_from(other))
         if found := stale.get(dataset.name, set()).union(*inherited):
             every_date = set(dates) if ALL_DATES in found else found
             expected[dataset] = every_date if dataset.daily else {ALL_DATES}
@@ -87,17 +87,3 @@ def _is_small(session: Session, dates: set[str]) -> bool:
     pieces = [*manifest.pieces_of_kind("quotes"), *manifest.pieces_of_kind("trades")]
     n_rows = sum(piece.n_rows for piece in pieces if piece.date in dates)
     return n_rows + _ROWS_OF_A_DATE * len(dates) < _SMALL_ROWS
-
-
-def _waves(datasets: Sequence[Dataset]) -> Iterator[list[Dataset]]:
-    """Stage by stage, the groups of datasets that do not read each other."""
-    for _, stage in groupby(datasets, lambda dataset: dataset.stage):
-        waiting = list(stage)
-        while waiting:
-            ready = [each for each in waiting if not any(_reads(each, other) for other in waiting)]
-            yield ready
-            waiting = [each for each in waiting if each not in ready]
-
-
-def _reads(dataset: Dataset, other: Dataset) -> bool:
-    return other is not dataset and any(source.table in other.writes for source in dataset.reads)
