@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyRelation as Relation
 from pandas import DataFrame
 
-from volsurf_assets.datasets.surfaces import EVENTS_AHEAD, PRIORS, UNBID
+from volsurf_assets.datasets.surfaces import DIVIDENDS_AHEAD, EVENTS_AHEAD, PRIORS, UNBID
 from volsurf_assets.engine.checks import Check, metric_by_date
 from volsurf_assets.engine.dataset import dataset
 from volsurf_assets.engine.inputs import Input, Surfaces, Window
@@ -58,7 +58,7 @@ def _error_metrics(errors: pa.Table) -> dict[str, float]:
 
 
 @dataset(
-    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD],
+    reads=[CLEAN_QUOTES, PRIORS, UNBID, EVENTS_AHEAD, DIVIDENDS_AHEAD],
     writes=CV_ERRORS,
     version=2,
     by_symbol=True,
@@ -77,6 +77,7 @@ def cross_validation(
     previous: DataFrame,
     unbid: DataFrame,
     events: DataFrame,
+    dividends: DataFrame,
     method: Method,
     cross_validation: ValidationSettings,
 ) -> DataFrame:
@@ -89,7 +90,8 @@ def cross_validation(
     if not protocols:
         return DataFrame()
     quotes = sample_symbols(clean_quotes, cross_validation.share)
-    return cross_validate(quotes, method, protocols, previous, unbid=unbid, events=events)
+    known = {"unbid": unbid, "events": events, "dividends": dividends}
+    return cross_validate(quotes, method, protocols, previous, **known)
 
 
 @dataset(

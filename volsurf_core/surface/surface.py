@@ -13,6 +13,7 @@ from volsurf_core.market.chain import Chain
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.market.schedule import years_to
 from volsurf_core.numerics.arrays import Floats, call_flags, elementwise
+from volsurf_core.numerics.reuse import once_per_object
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.american import Exercise, american_greeks, american_prices, is_american
 from volsurf_core.surface.distribution import terminal_cdf, terminal_quantile
@@ -47,14 +48,7 @@ class Surface:
     @classmethod
     def over(cls, chain: Chain, model: Model) -> "Surface":
         """The surface of a model that was fitted to this chain."""
-        tau, log_moneyness = chain.tau[chain.is_fitted], chain.log_moneyness[chain.is_fitted]
-        expiry = np.searchsorted(chain.curve.tau, tau)
-        lowest, highest = np.full((2, len(chain.curve.tau)), np.nan)
-        np.fmin.at(lowest, expiry, log_moneyness)
-        np.fmax.at(highest, expiry, log_moneyness)
-        days = chain.schedule.expiries.astype(np.float64)
-        unbroken = unbroken_range(chain) if len(chain.unbid) else np.empty((2, 0))
-        return cls(chain.curve, model, lowest, highest, len(tau), days, unbroken)
+        return cls(chain.curve, model, *_extent(chain))
 
     @property
     def status(self) -> str:
@@ -271,6 +265,19 @@ class Surface:
         curve = ForwardCurve(state.tau, state.forward, state.discount, state.spot, *exercise)
         quoted = state.lowest, state.highest, int(state.n_quotes)
         return cls(curve, state.model, *quoted, state.expiry_days, state.unbroken)
+
+
+@once_per_object
+def _extent(chain: Chain) -> tuple[Floats, Floats, int, Floats, Floats]:
+    """The fields of a `Surface` from `lowest_quoted` on, which are the same for all methods."""
+    tau, log_moneyness = chain.tau[chain.is_fitted], chain.log_moneyness[chain.is_fitted]
+    expiry = np.searchsorted(chain.curve.tau, tau)
+    lowest, highest = np.full((2, len(chain.curve.tau)), np.nan)
+    np.fmin.at(lowest, expiry, log_moneyness)
+    np.fmax.at(highest, expiry, log_moneyness)
+    days = chain.schedule.expiries.astype(np.float64)
+    unbroken = unbroken_range(chain) if len(chain.unbid) else np.empty((2, 0))
+    return lowest, highest, len(tau), days, unbroken
 
 
 def _iv_se(model: Model, curve: ForwardCurve, strike: Floats, tau: Floats) -> Floats:
