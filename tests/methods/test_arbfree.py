@@ -140,7 +140,7 @@ def test_expiry_of_nonsense_prices_leaves_the_others_alone(spoil, position):
 
 
 def test_failed_solver_falls_back_to_a_skewed_surface_that_can_be_stored(monkeypatch):
-    monkeypatch.setattr(solver, "MAX_ROUNDS", 0)
+    monkeypatch.setattr(solver, "_STAGES", ((3, 0.0), (12, 0.0)))  # which nothing passes
     surface = vs.Surface.from_state(*vs.fit(QUOTES).to_state())
     assert surface.status == "fallback"
     assert errors(surface, QUOTES).mean() < 0.15 * QUOTES.iv.std()

@@ -15,7 +15,7 @@ import volsurf_core as vs
 from tests.methods.sample_quotes import awkward_quotes, make_quotes, priced, skewed
 from volsurf_assets import read_quotes
 from volsurf_core.market.chain import split_chains
-from volsurf_core.methods.arbfree import ARBFREE, solver
+from volsurf_core.methods.arbfree import ARBFREE, fitting
 
 TOLERANCE = 1e-9
 MINUTE, MORNING_TO_CLOSE = 1 / 525_600, 390 / 525_600
@@ -94,7 +94,7 @@ def test_random_chains_give_no_arbitrage(quotes):
 @given(noisy_chains())
 def test_fallback_gives_no_arbitrage(quotes):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "MAX_ROUNDS", 0)
+        patch.setattr(fitting, "solve", lambda loss, grid: None)
         surface = vs.fit(quotes)
     assert surface.status == "fallback"
     assert worst_arbitrage(surface) < TOLERANCE

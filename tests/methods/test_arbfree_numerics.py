@@ -82,3 +82,13 @@ def test_chains_that_are_fitted_together_get_their_own_fits():
     for chain, model in zip(chains, fit_chains(chains, 1.0), strict=True):
         [alone], points = fit_chains([chain], 1.0), (chain.log_moneyness, chain.tau)
         assert_allclose(model.volatility(*points), alone.volatility(*points), rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fold_ends_at_the_answer_of_a_thorough_fit(seed):
+    frames = [*map(awkward_quotes, range(16 * seed, 16 * seed + 16)), make_quotes(noise=0.03)]
+    chains = [chain for each in frames if (chain := vs.Chain.from_frame(each)).is_fitted.any()]
+    folds, fits = fit_chains(chains, 1.0, are_folds=True), fit_chains(chains, 1.0)
+    for chain, fold, fit in zip(chains, folds, fits, strict=True):
+        points = chain.log_moneyness, chain.tau
+        assert_allclose(fold.volatility(*points), fit.volatility(*points), rtol=1e-6)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.methods.sample_quotes import awkward_quotes, flat, make_quotes, priced, skewed
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.registry import get_method, method_names
+from volsurf_core.surface.slices import volatilities
 from volsurf_core.surface.surface import Surface
 
 QUOTES = make_quotes(noise=0.005)
@@ -24,6 +25,11 @@ def method(request):
 @pytest.fixture(scope="module")
 def surface(method):
     return fit(method, QUOTES)
+
+
+@pytest.fixture(scope="module")
+def dense():
+    return fit(get_method("arbfree"), make_quotes(strikes=120, noise=0.01)).model
 
 
 def fit(method, quotes):
@@ -59,6 +65,22 @@ def test_is_nearer_a_skewed_smile_than_its_mean_is(surface):
 def test_order_of_rows_does_not_matter(method, surface):
     shuffled = fit(method, QUOTES.sample(frac=1, random_state=1))
     assert_array_equal(on_grid(shuffled), on_grid(surface))
+
+
+def test_slices_of_many_models_equal_each_on_its_own(method, surface, dense):
+    # Other sizes and kinds of model lie between, and the maturities reach past both ends.
+    other = fit(method, make_quotes(flat)).model
+    models = [surface.model, fit(method, QUOTES.iloc[:0]).model, other, dense, surface.model]
+    tau = [np.array(each) for each in ([0.01, 0.1, 0.45, 3.0], [1.0], [0.3, 40.0], [0.2], [])]
+    k = [np.linspace(-0.2, 0.1, len(each)) for each in tau]
+    for found, model, *points in zip(volatilities(models, k, tau), models, k, tau, strict=True):
+        assert_allclose(found, model.volatility(*points), rtol=1e-9)
+
+
+def test_chains_fitted_in_one_call_get_their_own_surfaces(method, surface):
+    first, second = method.fit_each([Chain.from_frame(q) for q in (make_quotes(flat), QUOTES)])
+    assert_array_equal(on_grid(second), on_grid(surface))
+    assert_allclose(first.iv(100, 0.45), 0.22, atol=1e-4)
 
 
 def test_units_of_price_do_not_matter(method, surface):

@@ -66,7 +66,7 @@ def _reject_in_turn(
     for run in range(len(bounds) - 1):
         start, stop = bounds[run], bounds[run + 1]
         # The first round counts all violations; each later one takes off the worst's.
-        worst = np.int64(-1)
+        worst = int(np.int64(-1))  # for a literal, Numba would compile `_tally` twice
         while worst < 0 or counts[worst] > 0:
             for sold in range(start, stop):
                 if is_stale[sold] or (worst >= 0 and counts[sold] == 0):

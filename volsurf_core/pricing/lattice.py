@@ -170,7 +170,8 @@ def hold(
 
     drift = math.exp(-0.5 * s * s)
     a, b = (asset, cash * drift) if sign > 0.0 else (cash, asset * drift)
-    row, end, sooner = np.int64(_EVEN), tau, tau * dz * dz / 10.0
+    row = int(np.int64(_EVEN))  # for a literal, Numba would compile `_exercise_once` twice
+    end, sooner = tau, tau * dz * dz / 10.0
     while end > 0.0:
         start = dividends[due, 0] if due >= option.first else 0.0
         count = max(math.ceil((end - start) / tau * steps), 1)

@@ -53,7 +53,7 @@ class Stored:
 
 
 @cache
-def _names(kind: type[Stored]) -> tuple[str, ...]:
+def _names(kind: type) -> tuple[str, ...]:
     return tuple(each.name for each in fields(kind))
 
 
@@ -61,7 +61,7 @@ def _describe(value: Any, arrays: list[Floats]) -> Any:
     if value is None:
         return None
     if isinstance(value, Stored):
-        parts = {name: _describe(getattr(value, name), arrays) for name in _names(type(value))}
+        parts = {name: _describe(getattr(value, name), arrays) for name in _names(value.__class__)}
         return {"kind": value.kind, "fields": parts}
     if isinstance(value, tuple):
         return {"items": [_describe(each, arrays) for each in value]}
@@ -103,13 +103,13 @@ class Model(Stored, ABC):
         """The volatility at each point of two flat arrays of equal length, with tau > 0."""
 
     @property
-    def family(self) -> Hashable:
+    def slicing_key(self) -> Hashable:
         """The same for models that may be `sliced` together."""
         return type(self)
 
     @classmethod
     def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
-        """The volatility of models of one `family` at their own maturities, numbered end to end.
+        """The volatility of models of one `slicing_key` at their own maturities, numbered end to end.
 
         Override this if the models can share a call, which often costs more than its points.
         """

@@ -63,11 +63,12 @@ class Slices:
 
     @cached_property
     def _families(self) -> tuple[list[SliceVolatility], Ints, Ints]:
-        """A function for each family of models; and each slice's family, and its number in that."""
+        """A function for each `slicing_key`; each slice's function, and its number for that."""
         members: dict[Hashable, list[int]] = {}
         for position, model in enumerate(self.models):
-            members.setdefault(model.family, []).append(position)
-        functions, bounds = [], self.bounds.tolist()
+            members.setdefault(model.slicing_key, []).append(position)
+        functions: list[SliceVolatility] = []
+        bounds = self.bounds.tolist()
         family, number = np.empty((2, len(self.tau)), np.int64)
         for positions in members.values():
             models = [self.models[i] for i in positions]

@@ -118,7 +118,8 @@ def _scan(
     found: Floats,
 ) -> tuple[int, float]:
     """Fill the first rows of `found`; return their number and the horizon, as in `Shortfalls`."""
-    count, horizon, (expiries, size) = np.int64(0), _HORIZON, splines.shape
+    count = int(np.int64(0))  # for a literal, Numba would compile `_record` twice
+    horizon, (expiries, size) = _HORIZON, splines.shape
     for early in range(expiries):
         late = min(early + 1, expiries - 1)
         is_uneven = abs(math.log(scale[late] / scale[early])) > _UNEVEN_SCALES

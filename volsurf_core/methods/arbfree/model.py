@@ -42,16 +42,15 @@ class VarianceSplines(Model, kind="arbfree"):
         return np.sqrt(variance / np.maximum(tau, self.tau[0]))
 
     @property
-    def family(self) -> Hashable:
+    def slicing_key(self) -> Hashable:
         return type(self), self.log_variance.shape[1]
 
     @classmethod
     def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
         joined = cls(
-            *(
-                np.concatenate([getattr(each, name) for each in models])
-                for name in ("tau", "scale", "log_variance")
-            )
+            np.concatenate([each.tau for each in models]),
+            np.concatenate([each.scale for each in models]),
+            np.concatenate([each.log_variance for each in models]),
         )
         owner = np.arange(len(models)).repeat([len(tau) for tau in maturities])
         bounds = np.cumsum([0, *(len(each.tau) for each in models)])

@@ -40,7 +40,7 @@ def solve(loss: Loss, grid: Grid) -> Solution | None:
     """The splines of least loss that pass the check; None if the rounds run out."""
     (_, strictest), (finest, _) = _STAGES
     short = grid.shortfalls(loss.least, finest)
-    if not len(short.size) or short.size.max() < strictest:
+    if short.size.max(initial=0) < strictest:  # as for most chains, which then need no other scan
         return Solution(loss.least, short.horizon)
     search = _Search(loss, grid)
     for density, tolerance in _STAGES:

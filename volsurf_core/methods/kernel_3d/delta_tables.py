@@ -141,9 +141,9 @@ def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Ke
     weights = total = 0.0
     square, row = offset * offset, np.uint64(kernel.cells)
     for power in range(_POWERS - 2, -1, -2):  # Horner's rule by pairs halves the wait for each sum
-        i = np.uint64(2 * power * kernel.cells + cell)
-        weights = weights * square + (table[i] + offset * table[i + row + row])
-        total = total * square + (table[i + row] + offset * table[i + row + row + row])
+        j = np.uint64(2 * power * kernel.cells + cell)
+        weights = weights * square + (table[j] + offset * table[j + row + row])
+        total = total * square + (table[j + row] + offset * table[j + row + row + row])
     least = _LEAST_REMAINDER * weights
     for i in range(at.first, at.stop):
         if quotes[i, IS_CALL] == at.is_call:
