@@ -109,7 +109,7 @@ class Model(Stored, ABC):
 
     @classmethod
     def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
-        """The volatility of models of one `slicing_key` at their own maturities, numbered end to end.
+        """The volatility of models of one `slicing_key` at their maturities, numbered in turn.
 
         Override this if the models can share a call, which often costs more than its points.
         """
