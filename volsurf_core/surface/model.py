@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -52,16 +51,11 @@ class Stored:
         return _restore(layout, np.array(numbers, dtype=np.float64), 0)[0]
 
 
-@cache
-def _names(kind: type) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind))
-
-
 def _describe(value: Any, arrays: list[Floats]) -> Any:
     if value is None:
         return None
     if isinstance(value, Stored):
-        parts = {name: _describe(getattr(value, name), arrays) for name in _names(value.__class__)}
+        parts = {each.name: _describe(getattr(value, each.name), arrays) for each in fields(value)}
         return {"kind": value.kind, "fields": parts}
     if isinstance(value, tuple):
         return {"items": [_describe(each, arrays) for each in value]}
