@@ -17,12 +17,10 @@ def in_batches(tasks: Sequence[Task], n_workers: int) -> list[list[Task]]:
     """
     dates = {task.date for task in tasks}
     by_method = n_workers > 1 and len(dates) < _BATCHES_PER_WORKER * n_workers
-    groups: dict[tuple[str, str, str], list[Task]] = {}
+    groups: dict[tuple[str, str], list[Task]] = {}
     for task in sorted(tasks, key=lambda task: task.date):
-        if task.date == ALL_DATES and n_workers > 1:  # these are few, and may be long
-            key = (task.date, task.method, task.dataset.name)
-        else:
-            key = (task.date, task.method if by_method else "", "")
+        is_long = task.date == ALL_DATES and n_workers > 1
+        key = (task.date, task.method if by_method or is_long else "")
         groups.setdefault(key, []).append(task)
     n_shards = -(-n_workers // len(groups)) if groups else 1
     return [batch for group in groups.values() for batch in _sharded(group, n_shards)]

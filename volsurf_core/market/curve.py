@@ -34,7 +34,7 @@ class ForwardCurve:
         if len(self.dividends):
             forward = forward + self._paid_by(knots)
         if not np.isnan(self.spot):
-            knots, forward = np.append(0.0, knots), np.append(self.spot, forward)
+            knots, forward = _after(0.0, knots), _after(self.spot, forward)
         gross = _log_linear(tau, knots, forward)
         if not len(self.dividends):
             return gross
@@ -56,8 +56,10 @@ class ForwardCurve:
         """
         if self.on_futures or not len(self.tau):
             return self.forward_at(tau)
+        if not np.isnan(self.spot):
+            return np.full_like(tau, self.spot)
         nearest = (self.forward[:1] + self._paid_by(self.tau[:1])) * self.discount[0]
-        return np.full_like(tau, nearest[0] if np.isnan(self.spot) else self.spot)
+        return np.full_like(tau, nearest[0])
 
     def _paid_by(self, tau: Floats) -> Floats:
         """The dividends up to each maturity, with interest."""
@@ -67,13 +69,21 @@ class ForwardCurve:
 
     def discount_at(self, tau: Floats) -> Floats:
         """Beyond the last expiry, the last zero rate holds."""
-        return _log_linear(tau, np.append(0.0, self.tau), np.append(1.0, self.discount))
+        return _log_linear(tau, _after(0.0, self.tau), _after(1.0, self.discount))
 
     def delta_scale_at(self, tau: Floats) -> Floats:
         """The factor from a forward delta to a spot delta, or 1 without a spot."""
-        if np.isnan(self.spot):
-            return np.ones_like(tau)
-        return self.discount_at(tau) * self.forward_at(tau) / self.spot
+        return self.terms_at(tau)[2]
+
+    def terms_at(self, tau: Floats) -> tuple[Floats, Floats, Floats]:
+        """`forward_at`, `discount_at` and `delta_scale_at`."""
+        forward, discount = self.forward_at(tau), self.discount_at(tau)
+        scale = np.ones_like(tau) if np.isnan(self.spot) else discount * forward / self.spot
+        return forward, discount, scale
+
+
+def _after(first: float, values: Floats) -> Floats:
+    return np.concatenate(([first], values))
 
 
 def _log_linear(tau: Floats, knots: Floats, values: Floats) -> Floats:
@@ -82,7 +92,7 @@ def _log_linear(tau: Floats, knots: Floats, values: Floats) -> Floats:
         return np.full_like(tau, values[0] if len(values) else np.nan)
     logs = np.log(values)
     average = (logs[-1] - logs[0]) / (knots[-1] - knots[0])
-    growth = np.append((logs[1:] - logs[:-1]) / (knots[1:] - knots[:-1]), average)
-    before = np.maximum(np.searchsorted(knots, tau, side="right") - 1, 0)
-    rate = np.where(tau < knots[0], average, growth[before])
-    return values[before] * np.exp(rate * (tau - knots[before]))
+    growth = np.concatenate(((logs[1:] - logs[:-1]) / (knots[1:] - knots[:-1]), [average]))
+    segment = knots.searchsorted(tau, side="right") - 1  # −1 before the first, so the average too
+    before = np.maximum(segment, 0)
+    return values[before] * np.exp(growth[segment] * (tau - knots[before]))

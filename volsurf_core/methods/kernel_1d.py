@@ -70,15 +70,13 @@ class Kernel1D(PackedMethod):
             raise ValueError(f"tails must be one of {get_args(Tails)}, not {self.tails!r}")
 
     def fit_smiles(self, strikes: Strikes) -> "KernelSmiles":
-        iv = strikes.iv(strikes.chain.is_fitted)
-        shapes = np.empty((len(strikes.tau), _SHAPE_SIZE))
+        iv, shapes = strikes.iv, np.empty((len(strikes.tau), _SHAPE_SIZE))
         _fit_all(strikes.bounds, strikes.moneyness, iv, *self._rules(strikes), shapes)
         return KernelSmiles(strikes.tau, strikes.bounds, strikes.moneyness, iv, shapes)
 
     def leave_each_out(self, strikes: Strikes) -> Floats:
-        iv = strikes.iv(strikes.chain.is_fitted)
-        predicted = np.empty_like(iv)
-        work = strikes.moneyness.copy(), iv, np.empty(_SHAPE_SIZE)
+        predicted = np.empty_like(strikes.iv)
+        work = strikes.moneyness.copy(), strikes.iv.copy(), np.empty(_SHAPE_SIZE)
         _leave_each_out(strikes.bounds, *work, *self._rules(strikes), predicted)
         return predicted
 

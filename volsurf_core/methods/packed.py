@@ -6,13 +6,14 @@ A `SmileMethod` makes an object for each smile, which costs more than these meth
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numba import njit
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
-from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.surface.model import Model, SliceVolatility, TooFewQuotes
 
 
@@ -21,47 +22,79 @@ def to_moneyness(log_moneyness: Floats) -> Floats:
     return np.exp(np.minimum(log_moneyness, 100.0))
 
 
-@dataclass(frozen=True, eq=False)
-class Strikes:
+class Strikes(NamedTuple):
     """The distinct strikes with a fitted quote, of the expiries that have enough of them."""
 
     chain: Chain
     position: Ints
-    """For each quote of the chain, the position of its strike here; one past the last if absent."""
+    """For each quote of the chain, the position of its strike here; −1 if that is absent."""
     bounds: Ints
     """Where each expiry starts, followed by the number of strikes."""
     tau: Floats
     """One for each expiry, as is `forward`."""
     forward: Floats
     moneyness: Floats
+    iv: Floats
+    """The mean volatility of the fitted quotes at each strike."""
+    put_iv: Floats
+    """That of its puts, in the money too; NaN where it has none."""
+    call_iv: Floats
 
     @classmethod
     def of(cls, chain: Chain, at_least: int) -> "Strikes":
         """The strikes of the expiries that have `at_least` of them."""
-        runs = run_bounds(chain.tau, chain.strike)
-        firsts = runs[:-1]
-        expiry = chain.curve.tau.searchsorted(chain.tau[firsts])
-        is_kept = np.logical_or.reduceat(chain.is_fitted, firsts)
-        counts = np.bincount(expiry[is_kept], minlength=len(chain.curve.tau))
-        is_full = counts >= at_least
-        is_kept &= is_full[expiry]
-        moneyness = (chain.strike[firsts] / chain.curve.forward[expiry])[is_kept]
-        position = np.where(is_kept, is_kept.cumsum() - 1, len(moneyness))
-        return cls(
-            chain=chain,
-            position=position.repeat(runs[1:] - firsts),
-            bounds=np.concatenate([[0], counts[is_full].cumsum()]),
-            tau=chain.curve.tau[is_full],
-            forward=chain.curve.forward[is_full],
-            moneyness=moneyness,
-        )
+        curve, size = chain.curve, len(chain)
+        position, bounds = np.empty(size, np.int64), np.zeros(len(curve.tau) + 1, np.int64)
+        expiries, strikes = np.empty((2, len(curve.tau))), np.empty((4, size))
+        quotes = chain.tau, chain.strike, chain.is_call, chain.is_fitted, chain.iv
+        out = position, bounds, expiries, strikes
+        count = _gather(*quotes, curve.tau, curve.forward, int(at_least), *out)
+        tau, forward = expiries[:, :count]
+        return cls(chain, position, bounds[: count + 1], tau, forward, *strikes[:, : bounds[count]])
 
-    def iv(self, which: Bools) -> Floats:
-        """The mean volatility of the chosen quotes at each strike; NaN where it has none."""
-        size, position = len(self.moneyness), self.position[which]
-        total = np.bincount(position, self.chain.iv[which], size)[:size]
-        count = np.bincount(position, minlength=size)[:size]
-        return total / np.where(count, count, np.nan)
+
+@njit(cache=True, error_model="numpy")
+def _gather(
+    tau: Floats,
+    strike: Floats,
+    is_call: Bools,
+    is_fitted: Bools,
+    iv: Floats,
+    listed: Floats,
+    forward: Floats,
+    at_least: int,
+    position: Ints,
+    bounds: Ints,
+    expiries: Floats,
+    strikes: Floats,
+) -> int:
+    """Fill the last four with the fields of `Strikes`, and give the number of expiries kept."""
+    i = kept = 0
+    for expiry in range(len(listed)):
+        first, count = i, bounds[kept]
+        while i < len(tau) and tau[i] <= listed[expiry]:
+            start = i
+            fitted = puts = calls = n_fitted = n_calls = 0.0
+            while i < len(tau) and tau[i] <= listed[expiry] and strike[i] == strike[start]:
+                fitted, n_fitted = fitted + is_fitted[i] * iv[i], n_fitted + is_fitted[i]
+                calls, n_calls = calls + is_call[i] * iv[i], n_calls + is_call[i]
+                puts += (not is_call[i]) * iv[i]
+                i += 1
+            for quote in range(start, i):
+                position[quote] = count if n_fitted else -1
+            if n_fitted:
+                strikes[0, count] = strike[start] / forward[expiry]
+                strikes[1, count] = fitted / n_fitted
+                strikes[2, count], strikes[3, count] = puts / (i - start - n_calls), calls / n_calls
+                count += 1
+        if count - bounds[kept] >= at_least:
+            expiries[0, kept], expiries[1, kept] = listed[expiry], forward[expiry]
+            kept += 1
+            bounds[kept] = count
+        else:
+            for quote in range(first, i):
+                position[quote] = -1
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +165,7 @@ class PackedMethod(Method):
         strikes = Strikes.of(chain, self.min_quotes + 1)
         position, tau = strikes.position[targets], chain.tau[targets]
         predicted = np.append(self.leave_each_out(strikes), np.nan)[position]
-        if (is_absent := position == len(strikes.moneyness)).any():
+        if (is_absent := position < 0).any():
             # An expiry that cannot spare a strike drops out whole, whichever one it loses.
             is_thin = is_absent & chain.is_fitted[targets]
             for expiry in np.unique(tau[is_thin]):

@@ -74,19 +74,15 @@ def american_greeks(
     return greeks
 
 
-def options_on(curve: ForwardCurve, strike: Floats, tau: Floats, sign: Floats) -> Americans:
-    """The options whose forwards and discount factors are the curve's."""
-    spot, rate = curve.underlying_at(tau), -np.log(curve.discount_at(tau)) / tau
-    cash = curve.cash_dividends(len(tau))
-    dividend_yield = cash.implied_yield(spot, curve.forward_at(tau), tau, rate)
-    return Americans(sign, spot, strike, tau, rate, dividend_yield, cash)
-
-
 def _options(curve: ForwardCurve, strike: Floats, tau: Floats, is_call: Bools) -> Americans:
+    """The options whose forwards and discount factors are the curve's."""
     if curve.lacks_dividends:
         warnings.warn(
             "these quotes were cleaned with cash dividends that the fit was not given, so a yield "
             "stands in for them and American prices are off; pass the same dividends to fit",
             stacklevel=6,
         )
-    return options_on(curve, strike, tau, np.where(is_call, 1.0, -1.0))
+    spot, rate = curve.underlying_at(tau), -np.log(curve.discount_at(tau)) / tau
+    cash = curve.cash_dividends(len(tau))
+    dividend_yield = cash.implied_yield(spot, curve.forward_at(tau), tau, rate)
+    return Americans(np.where(is_call, 1.0, -1.0), spot, strike, tau, rate, dividend_yield, cash)

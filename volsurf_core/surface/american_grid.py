@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.numerics.arrays import Floats
 from volsurf_core.pricing.exact import Americans, CashDividends
-from volsurf_core.surface.american import options_on
 from volsurf_core.surface.slices import Slices
 
 _TOLERANCE = 1e-4
@@ -21,15 +20,26 @@ _NEAR, _CLOSE = 0.02, 2e-3
 _MAX_STEPS = 20
 
 
-def american_points(
-    curves: Sequence[ForwardCurve], slices: Slices, delta: Floats, european: Floats
-) -> Floats:
+def options_of(
+    curves: Sequence[ForwardCurve], slices: Slices, forward: Floats, discount: Floats
+) -> Americans:
+    """An option of each slice, yet without strike or sign."""
+    tau = slices.tau
+    pairs = list(zip(curves, np.split(tau, slices.bounds[1:-1]), strict=True))
+    spot = np.concatenate([curve.underlying_at(own) for curve, own in pairs])
+    cash = CashDividends.joined([curve.cash_dividends(len(own)) for curve, own in pairs])
+    rate, unset = -np.log(discount) / tau, np.full_like(tau, np.nan)
+    dividend_yield = cash.implied_yield(spot, forward, tau, rate)
+    return Americans(unset, spot, unset, tau, rate, dividend_yield, cash)
+
+
+def american_points(market: Americans, slices: Slices, delta: Floats, european: Floats) -> Floats:
     """The strikes and the prices, each with a row for each slice and a column for each delta.
 
     The search starts from the `european` log-moneyness of each delta, with one step of Newton's
     method, and goes on by secants within a bracket. Both results are NaN where it finds no strike.
     """
-    market, forward = _market(curves, slices)
+    forward = market.risky * np.exp((market.rate - market.dividend_yield) * slices.tau)
     deviation = slices.atm_deviation()
     is_known = ~np.isnan(deviation + market.dividend_yield)
     point = np.flatnonzero(is_known.repeat(len(delta)))
@@ -83,19 +93,6 @@ def _at_round_strike(k: Floats, forward: Floats, deviation: Floats) -> Floats:
     strike = forward * np.exp(k)
     tick = np.exp2(np.floor(np.log2(strike * np.minimum(deviation, 1.0) * _CLOSE / 2)))
     return np.log(np.rint(strike / tick) * tick / forward)
-
-
-def _market(curves: Sequence[ForwardCurve], slices: Slices) -> tuple[Americans, Floats]:
-    """An option of each slice, yet without strike or sign; and the forwards."""
-    maturities = np.split(slices.tau, slices.bounds[1:-1])
-    parts = [
-        options_on(curve, tau, tau, tau) for curve, tau in zip(curves, maturities, strict=True)
-    ]
-    spot, rate, dividend_yield = np.hstack([(o.spot, o.rate, o.dividend_yield) for o in parts])
-    cash = CashDividends.joined([each.dividends for each in parts])
-    unset = np.full_like(spot, np.nan)
-    market = Americans(unset, spot, unset, slices.tau, rate, dividend_yield, cash)
-    return market, market.risky * np.exp((rate - dividend_yield) * slices.tau)
 
 
 def _stretch(european: Floats, delta: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.surface.american_grid import american_points
+from volsurf_core.surface.american_grid import american_points, options_of
 from volsurf_core.surface.model import Model, NoFit
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
@@ -72,7 +72,8 @@ def _grid_values(surfaces: Sequence[Surface]) -> Floats:
     k, total_vol = points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
     strike, iv = forward * np.exp(k), total_vol / np.sqrt(tau)
     price = black_price(strike, tau, forward, discount, iv, delta > 0)
-    american = american_points([each.curve for each in surfaces], slices, delta, k)
+    curves = [each.curve for each in surfaces]
+    american = american_points(options_of(curves, slices, *terms[:2]), slices, delta, k)
     errors = map(_standard_errors, slices.models, k.reshape(len(surfaces), len(maturities), -1))
     is_quoted, iv_se = (k >= lowest) & (k <= highest), np.concatenate(list(errors))
     return np.reshape([strike, iv, price, is_quoted, *american, iv_se], (7, -1))
@@ -89,8 +90,7 @@ def _standard_errors(model: Model, k: Floats) -> Floats:
 
 def _terms(surface: Surface, tau: Floats) -> tuple[Floats, ...]:
     curve = surface.curve
-    market = curve.forward_at(tau), curve.discount_at(tau), curve.delta_scale_at(tau)
-    return *market, *surface.quoted_range(tau)
+    return *curve.terms_at(tau), *surface.quoted_range(tau)
 
 
 def points_at(slices: Slices, d1: Floats) -> tuple[Floats, Floats]:

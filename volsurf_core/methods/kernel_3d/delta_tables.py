@@ -193,8 +193,11 @@ def _solve(at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
         if not abs(new_miss) > 1e-13 or abs(new - old) < 1e-13:
             break
         delta = new - new_miss * (new - old) / (new_miss - old_miss)
-        vol = _smooth(delta, at, table, quotes, kernel)
+        last_vol, vol = vol, _smooth(delta, at, table, quotes, kernel)
         miss = _delta(at, vol) - delta
+        # The secant's error is of the order of the product of the last two misses.
+        if abs(miss * new_miss) < 1e-14 and abs(miss) < 0.01 * abs(new_miss):
+            return vol - miss * (vol - last_vol) / (miss - new_miss)
         if miss * new_miss < 0:
             old, old_miss = new, new_miss
         else:

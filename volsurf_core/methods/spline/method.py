@@ -93,7 +93,7 @@ class Spline(PackedMethod):
         if self.tails == "polynomial":
             return SplineSmiles(strikes.tau, splines)
         ends = np.column_stack([strikes.bounds[:-1], strikes.bounds[1:] - 1])
-        edges, vols = np.log(strikes.moneyness[ends]), strikes.iv(strikes.chain.is_fitted)[ends]
+        edges, vols = np.log(strikes.moneyness[ends]), strikes.iv[ends]
         smiles = map(with_gev_tails, map(SplineSmile, splines), strikes.tau, edges, vols)
         return SmileStack(strikes.tau, tuple(smiles))
 
@@ -149,8 +149,7 @@ def _observations(strikes: Strikes) -> Floats:
 
     Where one of the two is not quoted or not blended, the fitted quote stands for both.
     """
-    chain = strikes.chain
-    put, call, fitted = map(strikes.iv, (~chain.is_call, chain.is_call, chain.is_fitted))
+    put, call, fitted = strikes.put_iv, strikes.call_iv, strikes.iv
     is_blended = (np.abs(strikes.moneyness - 1) <= _BLEND_BAND + _ROUNDING) & (put + call > 0)
     rows = np.empty((len(fitted), 3))
     rows[:, 0] = strikes.moneyness
