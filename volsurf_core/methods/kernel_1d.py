@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal, Self, get_args
 
 import numpy as np
-from numba import njit
 
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 
 Tails = Literal["none", "standardized", "fixed"]
 _NO_TAILS, _STANDARDIZED, _FIXED = range(3)
@@ -113,7 +113,7 @@ class KernelSmiles(PackedSmiles, kind="kernel_1d"):
         return vol
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _first_from(x: float, moneyness: Floats) -> int:
     """The position of the first moneyness that is at least x."""
     low, high = 0, len(moneyness)
@@ -126,7 +126,7 @@ def _first_from(x: float, moneyness: Floats) -> int:
     return low
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _smooth(x: float, moneyness: Floats, iv: Floats, shape: Floats) -> float:
     """The kernel regression at x, summed over just the points whose weight counts."""
     if math.isnan(x):
@@ -174,7 +174,7 @@ def _smooth(x: float, moneyness: Floats, iv: Floats, shape: Floats) -> float:
     return total / weights
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _fit(
     moneyness: Floats, iv: Floats, tau: float, bandwidth: float, tails: int, shape: Floats
 ) -> None:
@@ -212,7 +212,7 @@ def _fit(
         shape[_TAIL + 3 * side] = np.floor(min(max(room / gap + 1e-9, 0.0), _MAX_TAIL_POINTS))
 
 
-@njit(cache=True)
+@in_place
 def _fit_all(
     bounds: Ints,
     moneyness: Floats,
@@ -227,7 +227,7 @@ def _fit_all(
         _fit(moneyness[own], iv[own], tau[expiry], bandwidth[expiry], tails, shapes[expiry])
 
 
-@njit(cache=True)
+@in_place
 def _smooth_all(
     index: Ints, x: Floats, bounds: Ints, moneyness: Floats, iv: Floats, shapes: Floats, vol: Floats
 ) -> None:
@@ -236,7 +236,7 @@ def _smooth_all(
         vol[i] = _smooth(x[i], moneyness[own], iv[own], shapes[index[i]])
 
 
-@njit(cache=True)
+@in_place
 def _leave_each_out(
     bounds: Ints,
     moneyness: Floats,

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from volsurf_core.market.chain import Chain
 from volsurf_core.methods.method import Method
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 from volsurf_core.surface.model import Model, SliceVolatility, TooFewQuotes
 
 
@@ -53,7 +53,7 @@ class Strikes(NamedTuple):
         return cls(chain, position, bounds[: count + 1], tau, forward, *strikes[:, : bounds[count]])
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _gather(
     tau: Floats,
     strike: Floats,

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 from volsurf_core.pricing.inversion import ROUNDING, black_vol
 from volsurf_core.pricing.lattice import SAME_TIME, Option, hold, steps_for, workspace
 
@@ -143,7 +144,7 @@ def _carries(terms: Floats, dividends: Floats, ranges: Ints) -> Floats:
     return carries
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _option(terms: Floats, dividends: Floats, ranges: Ints, i: int) -> tuple[Option, float]:
     """The option, whose `risky` is NaN if it has no price; and the least that it is worth.
 

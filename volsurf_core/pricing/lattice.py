@@ -21,6 +21,7 @@ import numpy as np
 from numba import njit
 
 from volsurf_core.numerics.arrays import Floats
+from volsurf_core.numerics.compiled import in_place
 from volsurf_core.pricing.inversion import normal_cdf, normal_pdf
 
 SAME_TIME = 1e-9
@@ -69,7 +70,7 @@ def black(sign: float, asset: float, cash: float, s: float) -> tuple[float, floa
     return value, slope, slope + asset * normal_pdf(d1) / s
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def steps_for(option: Option, dividends: Floats, s: float, tolerance: float) -> int:
     """The time steps that bring the error under `tolerance`, a share of the spot.
 
@@ -112,7 +113,7 @@ def steps_for(option: Option, dividends: Floats, s: float, tolerance: float) -> 
     return int(min(_MIN_STEPS * (1.0 + s) + max(for_flow, for_lump), _MAX_STEPS))
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _exercise_once(work: Floats, row: int, size: int, a: float, b: float) -> None:
     """Exercise where that pays, and mend the sum over the nodes for the kink between two."""
     for i in range(size):
@@ -134,7 +135,7 @@ def _exercise_once(work: Floats, row: int, size: int, a: float, b: float) -> Non
             work[row + i + 1] += at * mass - tilt
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def hold(
     option: Option, dividends: Floats, s: float, steps: int, work: Floats
 ) -> tuple[float, float, float]:
@@ -223,7 +224,7 @@ def hold(
     return value + max(premium, 0.0), slope + first, bend + second
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _last_step(work: Floats, size: int, a: float, b: float, s: float) -> None:
     """Black's formula over the step before expiry, which smooths the payoff's kink."""
     for i in range(size):

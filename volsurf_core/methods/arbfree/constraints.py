@@ -20,6 +20,7 @@ from numba import njit
 from volsurf_core.methods.arbfree.spline import design, locate, u_at
 from volsurf_core.numerics.arrays import Floats
 from volsurf_core.numerics.banded import Rows
+from volsurf_core.numerics.compiled import in_place
 
 # Margins cover the gaps between grid points, and keep densities and local volatilities positive.
 _BUTTERFLY_MARGIN = 0.01
@@ -107,7 +108,7 @@ def _points(size: int, density: int) -> Floats:
     return np.array([(point, *locate.py_func(point, 1.0, size)) for point in points.tolist()])
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _scan(
     splines: Floats,
     scale: Floats,
@@ -173,7 +174,7 @@ def _scan(
     return count, horizon
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _total_variance(splines: Floats, i: int, j: int, t: float, dt: float, d2t: float) -> Jet:
     """The jet of w in interval j of expiry i, from the jet of the place t in it."""
     a, b, c, d = splines[i, j], splines[i, j + 1], splines[i, j + 2], splines[i, j + 3]
@@ -239,7 +240,7 @@ def _sensitivity(k: float, mixed: Jet, part: Jet, weight: float) -> Jet:
     )
 
 
-@njit(cache=True)
+@in_place
 def _record(
     found: Floats, row: int, size: float, k: float, early: int, late: int, first: Jet, second: Jet
 ) -> None:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from volsurf_core.methods.arbfree.posterior import Posterior
-from volsurf_core.methods.arbfree.spline import design
+from volsurf_core.methods.arbfree.spline import design, spline_values
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.banded import Rows
 from volsurf_core.surface.model import Model, SliceVolatility
@@ -38,7 +38,7 @@ class VarianceSplines(Model, kind="arbfree"):
             return np.sqrt(self._mix(earlier, share, log_moneyness) / np.maximum(tau, self.tau[0]))
         stretch, rest = _growth(tau / self.tau[-1], self.horizon)
         variance = stretch * self._mix(earlier, share, log_moneyness / np.sqrt(stretch))
-        variance += rest * self._spline(earlier[is_beyond][:1], np.zeros(1))[1]
+        variance += rest * self._variance(earlier[is_beyond][:1], np.zeros(1))
         return np.sqrt(variance / np.maximum(tau, self.tau[0]))
 
     @property
@@ -60,7 +60,7 @@ class VarianceSplines(Model, kind="arbfree"):
         expiry = first + earlier.astype(np.int64)
         horizon = np.array([each.horizon for each in models])[owner]
         stretch, rest = _growth(tau / joined.tau[last], horizon)
-        rest *= joined._spline(bounds[1:] - 1, np.zeros(len(models)))[1][owner]
+        rest *= joined._variance(bounds[1:] - 1, np.zeros(len(models)))[owner]
         root, years = np.sqrt(stretch), np.maximum(tau, joined.tau[first])
 
         def volatility(index: Ints, log_moneyness: Floats) -> Floats:
@@ -110,11 +110,14 @@ class VarianceSplines(Model, kind="arbfree"):
         return np.interp(tau, self.tau, np.arange(len(self.tau)))
 
     def _mix(self, earlier: Ints, share: Floats, log_moneyness: Floats) -> Floats:
-        variance = self._spline(earlier, log_moneyness)[1]
+        variance = self._variance(earlier, log_moneyness)
         if len(between := share.nonzero()[0]):
-            later = self._spline(earlier[between] + 1, log_moneyness[between])[1]
+            later = self._variance(earlier[between] + 1, log_moneyness[between])
             variance[between] += share[between] * (later - variance[between])
         return variance
+
+    def _variance(self, expiry: Ints, log_moneyness: Floats) -> Floats:
+        return np.exp(spline_values(expiry, log_moneyness, self.scale, self.log_variance))
 
     def _spline(self, expiry: Ints, log_moneyness: Floats) -> tuple[Rows, Floats]:
         """The rows of the design, and total variance."""

@@ -16,6 +16,7 @@ from numba import njit
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.banded import Rows
+from volsurf_core.numerics.compiled import in_place
 
 REACH = 2.0
 
@@ -72,6 +73,24 @@ def _design(
             columns[point, j] = expiry[point] * size + interval + j
             values[point, j] = blend[row, 0] * level[j] + of_slope * slope[j] + of_bend * bend[j]
     return columns, values
+
+
+def spline_values(expiry: Ints, log_moneyness: Floats, scale: Floats, splines: Floats) -> Floats:
+    """The splines, a row for each expiry, at these points: `design` without its rows."""
+    values = np.empty(len(expiry))
+    _evaluate(expiry, np.ascontiguousarray(log_moneyness), scale, splines, values)
+    return values
+
+
+@in_place
+def _evaluate(expiry: Ints, k: Floats, scale: Floats, splines: Floats, values: Floats) -> None:
+    for point in range(len(k)):
+        own, total = expiry[point], 0.0
+        interval, t, _, _ = locate(k[point], scale[own], splines.shape[1])
+        level = basis(t)[0]
+        for j in range(4):
+            total += level[j] * splines[own, interval + j]
+        values[point] = total
 
 
 def u_at(position: Floats, size: int) -> Floats:

@@ -16,6 +16,7 @@ import numpy as np
 from numba import njit
 
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 from volsurf_core.pricing.inversion import normal_cdf
 
 # Cells are at most 5h wide, so that |t·(Δ − c)/h| ≤ 2.5·|Δ − c|. The first power left out is then
@@ -75,7 +76,7 @@ class DeltaTables:
         return vol
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _tabulate(
     quotes: Floats, expiry: Ints, kernel: Kernel, work: Floats, tables: Floats, taus: Floats
 ) -> None:
@@ -104,7 +105,7 @@ def _tabulate(
                 term[cell] = value * slope[cell] * factor
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _mix(table: Floats, tables: Floats, taus: Floats, tau: float, kernel: Kernel) -> None:
     """Fill `table` with the expiries' tables, weighted for `tau`; the nearest by 1."""
     nearest = math.inf
@@ -132,7 +133,7 @@ class _Target(NamedTuple):
     stop: int
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     """The weighted mean volatility at a delta within the range."""
     position = (delta - kernel.min_delta) * (1 / kernel.cell_width)
@@ -174,7 +175,7 @@ def _delta(at: _Target, vol: float) -> float:
     return at.delta_scale * below if at.is_call else 1 - at.delta_scale * (1 - below)
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _solve(at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     """The volatility whose own delta, held within the range, returns it."""
     # The end of the range on the option's out-of-the-money side is tried first.
@@ -206,7 +207,7 @@ def _solve(at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
     return math.nan if math.isnan(new_miss) else vol
 
 
-@njit(cache=True)
+@in_place
 def _solve_all(
     points: Floats,
     left_out: Ints,

@@ -11,6 +11,7 @@ from numba import njit
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes, to_moneyness
 from volsurf_core.methods.spline.gev_tails import with_gev_tails
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 from volsurf_core.surface.model import Model, Smile, SmileStack
 
 # A spline is a row of numbers: the coefficients of 1, x, ..., x⁴ for x = (m − centre)/scale, and
@@ -226,7 +227,7 @@ def _fit(rows: Floats, count: int, is_quartic: bool, spline: Floats) -> Floats:
     return basis
 
 
-@njit(cache=True, error_model="numpy")
+@in_place
 def _evaluate(moneyness: float, spline: Floats) -> float:
     x = (moneyness - spline[_CENTRE]) / spline[_SCALE]
     past_knot = max(spline[_SIDE] * (moneyness - 1) / spline[_SCALE], 0.0)
@@ -241,7 +242,7 @@ def _fit_all(bounds: Ints, rows: Floats, is_quartic: bool, splines: Floats) -> N
         _fit(own, len(own), is_quartic, splines[expiry])
 
 
-@njit(cache=True)
+@in_place
 def _evaluate_all(index: Ints, moneyness: Floats, splines: Floats, vol: Floats) -> None:
     for i in range(len(index)):
         vol[i] = _evaluate(moneyness[i], splines[index[i]])
