@@ -95,6 +95,8 @@ def main(n_dates: int = 4_000, kept: str | None = None) -> None:
         quotes_on(latest).to_csv(folder / "latest.csv", index=False)
         volsurf("run", folder / "history.parquet", "--home", home.root, "--select=source_files")
         fill(home)
+        # A run checks each linked file once, as its stamp is new. A real history has no such cost.
+        volsurf("run", "--home", home.root)
 
         added = volsurf("run", folder / "latest.csv", "--home", home.root)
         query = f"select count(*), avg(iv) from smiles where date = '{history[-9].date()}'"

@@ -84,7 +84,7 @@ def principal_components(
 ) -> tuple[DataFrame, DataFrame]:
     """The few shapes in which a surface moves from day to day."""
     indices = underlyings.filter("asset_class = 'index'").select("symbol").distinct()
-    points = surface_grid.select("* exclude (method, strike, price)")
+    points = surface_grid.select("date, symbol, days, delta, option_type, iv, is_extrapolated")
     shares, loadings = [DataFrame()], [DataFrame()]
     for symbol in sorted(set(principal_components.symbols or indices.df()["symbol"])):
         grid = points.filter(ColumnExpression("symbol") == ConstantExpression(symbol)).df()

@@ -20,6 +20,8 @@ _SMALL_BYTES = 2_000_000
 _SMALL_ROWS = 10_000
 _ROWS_OF_A_DATE = 1_000
 """What a date costs beside its rows."""
+_ROWS_OF_A_PAST_DATE = 10
+"""What each stored date costs the summaries."""
 
 
 def ingest_files(session: Session, executor: Executor, paths: Sequence[Path], hints: Hints) -> int:
@@ -86,4 +88,5 @@ def _is_small(session: Session, dates: set[str]) -> bool:
     manifest = session.manifest
     pieces = [*manifest.pieces_of_kind("quotes"), *manifest.pieces_of_kind("trades")]
     n_rows = sum(piece.n_rows for piece in pieces if piece.date in dates)
-    return n_rows + _ROWS_OF_A_DATE * len(dates) < _SMALL_ROWS
+    n_rows += _ROWS_OF_A_DATE * len(dates) + _ROWS_OF_A_PAST_DATE * len(manifest.dates())
+    return n_rows < _SMALL_ROWS
