@@ -7,6 +7,7 @@ from pandas import DataFrame
 
 from volsurf_assets.engine.dataset import dataset
 from volsurf_assets.settings import ComponentSettings
+from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.catalogue.fits import MOMENTS, SURFACE_GRID, TERM_MOMENTS
 from volsurf_assets.warehouse.catalogue.market import CLOSES, UNDERLYINGS
 from volsurf_assets.warehouse.catalogue.studies import (
@@ -87,8 +88,8 @@ def principal_components(
     points = surface_grid.select("date, symbol, days, delta, option_type, iv, is_extrapolated")
     shares, loadings = [DataFrame()], [DataFrame()]
     for symbol in sorted(set(principal_components.symbols or indices.df()["symbol"])):
-        grid = points.filter(ColumnExpression("symbol") == ConstantExpression(symbol)).df()
-        result = components.principal_components(grid)
+        grid = points.filter(ColumnExpression("symbol") == ConstantExpression(symbol))
+        result = components.principal_components(parquet.to_frame(grid.to_arrow_table()))
         shares.append(result.components.assign(symbol=symbol))
         loadings.append(result.loadings.assign(symbol=symbol))
     return pd.concat(shares), pd.concat(loadings)
