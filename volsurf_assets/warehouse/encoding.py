@@ -65,9 +65,11 @@ def rounded(values: Floats) -> Floats:
     return np.where(is_normal & is_long & np.isfinite(nearest), nearest, values)
 
 
-def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
+def writer_options(rows: pa.Table, table: Table | None) -> dict[str, Any]:
     """A dictionary for what repeats. Other doubles are split into streams of their first bytes,
-    their second bytes and so on, of which the leading ones compress well."""
+    their second bytes and so on, of which the leading ones compress well. Rows of users' files have
+    no `table`."""
+    computed = computed_columns(table) if table else frozenset()
     paths = {
         field.name: f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
         for field in rows.schema
@@ -75,10 +77,12 @@ def writer_options(rows: pa.Table, computed: frozenset[str]) -> dict[str, Any]:
     if rows.num_rows < _FEW_ROWS and list(paths) == list(paths.values()):
         return {"compression": "none", "use_dictionary": False}
     is_large = rows.nbytes >= _LARGE_BYTES
+    # Only rounded numbers repay the time of a harder search.
+    level = 5 if table and table.name in _ROUNDED_TABLES else 3
     repeating = [path for name, path in paths.items() if name not in computed]
     return {
         "compression": "zstd",
-        "compression_level": 5 if is_large else 1,
+        "compression_level": level if is_large else 1,
         "max_rows_per_page": ROWS_OF_A_PAGE,
         "use_dictionary": repeating if is_large else False,
         "use_byte_stream_split": [path for name, path in paths.items() if name in computed],

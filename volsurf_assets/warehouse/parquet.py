@@ -16,7 +16,6 @@ import pyarrow.parquet as pq
 from volsurf_assets.home import Home
 from volsurf_assets.warehouse.encoding import (
     ROWS_OF_A_PAGE,
-    computed_columns,
     rounded,
     rounded_columns,
     writer_options,
@@ -76,14 +75,14 @@ def _column(values: pd.Series, arrow_type: pa.DataType, is_rounded: bool) -> pa.
 
 def write(home: Home, rows: pa.Table, date: str, label: str) -> StoredFile:
     """Store rows of users' files, under a name never used before. No rows need no file."""
-    file = _write(home, rows, date, label, computed=frozenset())
+    file = _write(home, rows, date, label, table=None)
     flush(home, [file])
     return file
 
 
 def write_result(home: Home, table: Table, rows: pa.Table, date: str, label: str) -> StoredFile:
     """Store a dataset's rows likewise. `flush` the file before the manifest names it."""
-    return _write(home, rows, date, label, computed_columns(table))
+    return _write(home, rows, date, label, table)
 
 
 def flush(home: Home, files: Iterable[StoredFile]) -> None:
@@ -94,9 +93,7 @@ def flush(home: Home, files: Iterable[StoredFile]) -> None:
                 os.fsync(written.fileno())
 
 
-def _write(
-    home: Home, rows: pa.Table, date: str, label: str, computed: frozenset[str]
-) -> StoredFile:
+def _write(home: Home, rows: pa.Table, date: str, label: str, table: Table | None) -> StoredFile:
     if not rows.num_rows:
         return StoredFile(None, "", 0)
     buffer, columns = pa.BufferOutputStream(), rows.combine_chunks().columns
@@ -108,7 +105,7 @@ def _write(
     pq.write_table(
         pa.Table.from_arrays(columns, schema=pa.schema(fields)),
         buffer,
-        **writer_options(rows, computed),
+        **writer_options(rows, table),
         write_statistics=["date", "symbol", "method"],
         row_group_size=ROWS_OF_A_PAGE,
         store_schema=False,
