@@ -42,9 +42,10 @@ def publish(home: Home) -> None:
         if published == wanted:
             return
         with replacing(home.database) as draft, _copy_of_database(home, draft) as connection:
-            for name, script in scripts.items():
-                if published.get(name) != wanted[name]:
-                    _create(connection, name, script)
+            changed = [name for name in scripts if published.get(name) != wanted[name]]
+            _make_room(connection, changed)
+            for name in changed:
+                connection.execute(scripts[name])
             rows = ", ".join(f"({literal(k)}, {literal(v)})" for k, v in wanted.items())
             connection.execute(
                 "create schema if not exists volsurf; create or replace view volsurf.published as "
@@ -128,14 +129,13 @@ def _view(home: Home, table: Table, paths: list[str]) -> str:
     return ";\n".join(statements)
 
 
-def _create(connection: duckdb.DuckDBPyConnection, name: str, script: str) -> None:
-    taken = connection.execute(
-        "from duckdb_tables() where schema_name = 'main' and lower(table_name) = " + literal(name)
-    ).fetchone()
-    if taken:
+def _make_room(connection: duckdb.DuckDBPyConnection, names: list[str]) -> None:
+    """Rename the user's tables that have one of these names."""
+    query = "select lower(table_name) from duckdb_tables() where schema_name = 'main'"
+    taken = {name for (name,) in connection.execute(query).fetchall()}
+    for name in filter(taken.__contains__, names):
         connection.execute(f"alter table {name} rename to {name}_of_user")
         log.warning(f"warehouse.duckdb: volsurf needs the name {name}; yours is now {name}_of_user")
-    connection.execute(script)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Options that nobody bids for. They have no mid, but their asks bound the wings from above."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -31,7 +31,7 @@ class Unbid:
         return len(self.tau)
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Unbid":
-        return Unbid(*(getattr(self, each.name)[which] for each in fields(self)))
+        return Unbid(*[array[which] for array in vars(self).values()])
 
 
 NO_UNBID = Unbid(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.bool_), np.empty(0))

@@ -125,8 +125,13 @@ def implied_moments(
         total_vol, measure = slices.total_vol(smile, k), np.exp(-k) * np.sqrt(scale**2 + k**2) * du
         term = otm_price(k, total_vol) * measure
 
+        counts = np.diff(smile.searchsorted(np.arange(size + 1)))
+        starts = (counts.cumsum() - counts)[counts > 0]
+
         def total(terms: Floats) -> Floats:
-            return np.bincount(smile, terms, size).astype(np.float64, copy=False)
+            sums = np.zeros(size)
+            sums[counts > 0] = np.add.reduceat(terms, starts)
+            return sums
 
         # g₂ turns negative beyond 2.7 times the forward; its magnitude keeps the share a share.
         weight = np.abs(term * (1 - k))
@@ -138,7 +143,7 @@ def implied_moments(
         if any(model.has_standard_errors for model in slices.models):
             # The derivative of each term by ln σ, and the cubic in k that weighs it in a moment.
             vega = np.exp(-0.5 * (k / total_vol - total_vol / 2) ** 2) / np.sqrt(2 * np.pi)
-            a, b, c, d = _gradient(raw, slices.tau).repeat(np.bincount(smile, None, size), axis=2)
+            a, b, c, d = _gradient(raw, slices.tau).repeat(counts, axis=2)
             weights = vega * total_vol * measure * (a + k * (b + k * (c + k * d)))
             errors = slices.standard_errors(smile, k, weights)
         return np.vstack([moments, np.where(np.isnan(moments[0]), np.nan, errors)])

@@ -69,12 +69,15 @@ class Day:
         of_quote, is_target = hidden.quotes[start:stop], self.is_scored[start:stop]
         of_unbid = hidden.unbid[slice(*self.unbid_bounds[symbol : symbol + 2])]
         with_unbid = set(of_unbid.tolist())
-        for fold in range(of_quote.max(initial=_NEVER) + 1):
-            is_hidden = of_quote == fold
-            shown = chain[(~is_hidden).nonzero()[0]]
+        is_hidden = of_quote == np.arange(of_quote.max(initial=_NEVER) + 1)[:, None]
+        # All folds are gathered at once, since slices of those are the cheaper.
+        (shown, of_shown), (targets, of_targets) = map(_by_row, (~is_hidden, is_hidden & is_target))
+        quotes, targets = chain[shown], start + targets
+        for fold, (seen, unseen) in enumerate(zip(of_shown, of_targets, strict=True)):
+            part = quotes[seen]
             if fold in with_unbid:
-                shown = replace(shown, unbid=chain.unbid[of_unbid != fold])
-            yield shown, start + (is_hidden & is_target).nonzero()[0]
+                part = replace(part, unbid=chain.unbid[of_unbid != fold])
+            yield part, targets[unseen]
 
 
 def hide_strikes(day: Day) -> Hidden:
@@ -121,6 +124,13 @@ HIDE: dict[Protocol, Callable[[Day], Hidden]] = {
     "wings": hide_wings,
 }
 """`loo` is not here, since a method may know a shortcut to it."""
+
+
+def _by_row(flags: Bools) -> tuple[Ints, list[slice]]:
+    """The flagged columns of all rows end to end, and where each row's lie."""
+    row, column = flags.nonzero()
+    bounds = row.searchsorted(np.arange(len(flags) + 1)).tolist()
+    return column, list(map(slice, bounds, bounds[1:]))
 
 
 def _either_side(values: np.ndarray, *group: np.ndarray) -> tuple[Ints, Ints]:

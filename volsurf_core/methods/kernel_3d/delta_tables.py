@@ -27,9 +27,8 @@ _NEGLIGIBLE_EXPONENT = -300.0
 _LEAST_REMAINDER = 0.01
 """Of the weights, after subtracting left-out quotes. Under it too many digits have cancelled."""
 
-# The columns of a quote's row, and of a point's: where a volatility is wanted.
+# The columns of a quote's row.
 IS_CALL, TAU, DELTA, VEGA, IV = range(5)
-LOG_MONEYNESS, DELTA_SCALE = range(2, 4)
 
 
 class Kernel(NamedTuple):
@@ -68,8 +67,9 @@ class DeltaTables:
         """At each point, without the quotes from the first to before the second of `left_out`.
 
         Those must be of the point's own maturity. It is NaN where no quote of its type remains.
+        The rows of `points` are maturity, log-moneyness and dividend yield.
         """
-        order, vol = points[:, TAU].argsort(kind="stable"), np.empty(len(points))
+        order, vol = points[0].argsort(kind="stable"), np.empty(len(left_out))
         work = np.empty((2, self._tables.shape[2])), np.zeros(2)
         sums = self._quotes, self._tables, self._taus, self._kernel
         _solve_all(points, left_out, order, *sums, *work, vol)
@@ -221,11 +221,16 @@ def _solve_all(
     vol: Floats,
 ) -> None:
     """In order of maturity, so that a table is mixed once for all the points that share it."""
+    has_puts = has_calls = False
+    for expiry in range(taus.shape[1]):
+        has_puts |= taus[0, expiry] < math.inf
+        has_calls |= taus[1, expiry] < math.inf
     for i in order:
-        side, tau = int(points[i, IS_CALL]), points[i, TAU]
+        tau, k, dividend_yield = points[0, i], points[1, i], points[2, i]
+        side = int(k >= 0 if has_puts and has_calls else has_calls)
         if tau != mixed_tau[side]:
             _mix(mixed[side], tables[side], taus[side], tau, kernel)
             mixed_tau[side] = tau
-        k, scale = points[i, LOG_MONEYNESS], points[i, DELTA_SCALE]
-        at = _Target(points[i, IS_CALL], tau, k, scale, left_out[i, 0], left_out[i, 1])
+        scale = math.exp(-dividend_yield * tau)
+        at = _Target(float(side), tau, k, scale, left_out[i, 0], left_out[i, 1])
         vol[i] = _solve(at, mixed[side], quotes, kernel)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from volsurf_core.market.chain import Chain
-from volsurf_core.methods.kernel_3d.delta_tables import IS_CALL, DeltaTables
+from volsurf_core.methods.kernel_3d.delta_tables import DeltaTables
 from volsurf_core.methods.method import Method
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.surface.model import Model, TooFewQuotes
@@ -123,12 +123,8 @@ class DeltaKernel(Model, kind="kernel_3d"):
 
     def volatility_without(self, left_out: Ints, log_moneyness: Floats, tau: Floats) -> Floats:
         """At each point, without the quotes of its maturity in its range of rows `left_out`."""
-        n_calls = np.count_nonzero(self.quotes[:, IS_CALL])
-        has_both = 0 < n_calls < len(self.quotes)
-        is_call = log_moneyness >= 0 if has_both else np.full(len(tau), n_calls > 0)
-        delta_scale = np.exp(-np.interp(tau, self.tau, self.dividend_yield) * tau)
-        points = np.array([is_call, tau, log_moneyness, delta_scale]).T.copy()
-        return self._tables.volatility(points, left_out)
+        dividend_yield = np.interp(tau, self.tau, self.dividend_yield)
+        return self._tables.volatility(np.array([tau, log_moneyness, dividend_yield]), left_out)
 
     @cached_property
     def _tables(self) -> DeltaTables:
