@@ -18,7 +18,8 @@ def in_batches(tasks: Sequence[Task], n_workers: int) -> list[list[Task]]:
     dates = {task.date for task in tasks}
     by_method = n_workers > 1 and len(dates) < _BATCHES_PER_WORKER * n_workers
     groups: dict[tuple[str, str], list[Task]] = {}
-    for task in sorted(tasks, key=lambda task: task.date):
+    # The long batches go first: those of all dates, and then those of the first method.
+    for task in sorted(tasks, key=lambda task: task.date != ALL_DATES if by_method else task.date):
         is_long = task.date == ALL_DATES and n_workers > 1
         key = (task.date, task.method if by_method or is_long else "")
         groups.setdefault(key, []).append(task)
