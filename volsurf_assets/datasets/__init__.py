@@ -33,8 +33,7 @@ SUMMARY_DATASETS = [dataset for dataset in DATASETS if not (dataset.daily or dat
 
 def upstream_of(dataset: Dataset) -> list[Dataset]:
     """The datasets that write what this one reads."""
-    tables = {source.table for source in dataset.reads}
-    return [other for other in DATASETS if tables.intersection(other.writes)]
+    return [other for other in DATASETS if dataset.reads_from(other)]
 
 
 def with_upstream(names: Collection[str]) -> list[Dataset]:
