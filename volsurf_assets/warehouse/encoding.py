@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from volsurf_assets.warehouse.table import Table
 from volsurf_core.numerics.arrays import Floats
@@ -19,7 +20,7 @@ _DROPPED_BITS = 23
 
 _FEW_ROWS = 32
 """Compressing fewer, unless they hold lists, takes time and saves no block of the disk."""
-_LARGE_BYTES = 500_000
+_MANY_VALUES = 62_500
 """Under this, dictionaries and harder compression take time to set up, and save next to nothing."""
 
 ROWS_OF_A_PAGE = 2**17
@@ -76,7 +77,7 @@ def writer_options(rows: pa.Table, table: Table | None) -> dict[str, Any]:
     }
     if rows.num_rows < _FEW_ROWS and list(paths) == list(paths.values()):
         return {"compression": "none", "use_dictionary": False}
-    is_large = rows.nbytes >= _LARGE_BYTES
+    is_large = _count_values(rows) >= _MANY_VALUES
     # Only rounded numbers repay the time of a harder search.
     level = 5 if table and table.name in _ROUNDED_TABLES else 3
     repeating = [path for name, path in paths.items() if name not in computed]
@@ -87,3 +88,9 @@ def writer_options(rows: pa.Table, table: Table | None) -> dict[str, Any]:
         "use_dictionary": repeating if is_large else False,
         "use_byte_stream_split": [path for name, path in paths.items() if name in computed],
     }
+
+
+def _count_values(rows: pa.Table) -> int:
+    """Unlike their bytes in memory, this is the same however the rows were put together."""
+    columns = (pc.list_flatten(c) if pa.types.is_list(c.type) else c for c in rows.columns)
+    return sum(map(len, columns))
