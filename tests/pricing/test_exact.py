@@ -62,3 +62,19 @@ def test_inversion_recovers_the_volatility_and_no_price_is_under_its_exercise_va
 def test_a_wrong_argument_is_explained(arguments, message):
     with pytest.raises(ValueError, match=message):
         american_price(100, 100, 1, 0.05, 0, 0.2, "P", **arguments)
+
+
+def test_a_volatility_does_not_jump_with_the_last_bit_of_its_terms():
+    """With next to no premium the first trial is the answer, so rounding decides the bracket."""
+    rng, size = np.random.default_rng(0), 20_000
+    tau, vol, dividend_yield = rng.uniform(
+        [[0.02], [0.2], [0.03]], [[0.3], [0.6], [0.05]], (3, size)
+    )
+    terms = 100, 100 * np.exp(-rng.uniform(0, 2.5, size) * vol * np.sqrt(tau)), tau, 0.03
+    price = american_price(*terms, dividend_yield, vol, "P", model="exact")
+    first, second = (
+        american_implied_vol(price, *terms, dividend_yield + nudge, "P", model="exact")
+        for nudge in (0.0, 1e-15)
+    )
+    assert_allclose(first, vol, atol=1e-3)
+    assert_allclose(first, second, rtol=1e-9)

@@ -15,6 +15,8 @@ from volsurf_core.pricing.lattice import SAME_TIME, Option, hold, steps_for, wor
 TOLERANCE = 1.5e-5
 """The largest error of a price, as a share of the spot, unless a caller can do with less."""
 _MAX_TOTAL_VOL = 20.0
+_SLACK = 1e-9
+"""Rounding can put a volatility this far outside its bracket, as a share of itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,7 +246,8 @@ def _vols(terms: Floats, dividends: Floats, ranges: Ints, prices: Floats) -> Flo
                     if last_s > 0.0:
                         doubt *= min(3.0 * abs(trial - last_s) / s, 1.0)
                     is_close = doubt * abs(price - value) < enough
-                    if low <= trial <= high and is_close and doubt * abs(trial - s) < 1e-3 * s:
+                    is_inside = low - _SLACK * s <= trial <= high + _SLACK * s
+                    if is_inside and is_close and doubt * abs(trial - s) < 1e-3 * s:
                         vols[i, j] = trial / math.sqrt(tau)
                         break
                     if not max(low, 0.3 * s) < trial < min(high, 3.0 * s):
@@ -255,6 +258,9 @@ def _vols(terms: Floats, dividends: Floats, ranges: Ints, prices: Floats) -> Flo
                     if not 1e-5 < trial < _MAX_TOTAL_VOL:
                         break
                 last_s, last_value, last_black = s, value, black
-                s, value = trial, hold(option, dividends, trial, steps, work)[0]
-                black = black_vol(value, strike, 1.0, forward, discount, sign)
+                s, value, black = trial, price, goal
+                is_european = steps == 0 and (sign < 0.0 or option.first == option.stop)
+                if not (is_european and trial == goal):
+                    value = hold(option, dividends, trial, steps, work)[0]
+                    black = black_vol(value, strike, 1.0, forward, discount, sign)
     return vols
