@@ -9,6 +9,9 @@ import pandas as pd
 from volsurf_core.market.contracts import YEAR, is_untraded
 from volsurf_core.market.symbols import is_adjusted
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
+from volsurf_core.numerics.sorting import sort_order
+
+_EPOCH, _MICROSECOND = np.datetime64(0, "us"), np.timedelta64(1, "us")
 
 
 class Reason(IntEnum):
@@ -115,11 +118,11 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
     adjusted = adjusted_roots(raw_quotes)
     quote_time = raw_quotes["quote_time"].to_numpy(dtype="M8[us]")
 
-    contract = _rank(expiry, _rank(strike) * 2 + ~is_call)
-    row = np.lexsort((quote_time, adjusted, contract))
-    contract, adjusted, strike = contract[row], adjusted[row], strike[row]
+    row = sort_order(expiry, strike, ~is_call, adjusted, (quote_time - _EPOCH) / _MICROSECOND)
+    expiry, strike, is_call, adjusted = expiry[row], strike[row], is_call[row], adjusted[row]
     superseded = np.zeros(len(row), dtype=np.bool_)
-    superseded[:-1] = (contract[:-1] == contract[1:]) & (adjusted[1:] == 0)
+    superseded[:-1] = adjusted[1:] == 0
+    superseded[run_bounds(expiry, strike, is_call)[1:] - 1] = False
     reason = reject(
         np.zeros(len(row), dtype=np.int64),
         {
@@ -129,7 +132,7 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
         },
     )
 
-    bounds = run_bounds(expiry[row])
+    bounds = run_bounds(expiry)
     starts = bounds[:-1]
     expiry = np.repeat(np.arange(len(starts)), np.diff(bounds))
     left = ((raw_quotes["expiry_time"].to_numpy(dtype="M8[us]") - quote_time) / YEAR)[row]
@@ -149,7 +152,7 @@ def screen(raw_quotes: pd.DataFrame) -> Book:
         row=row,
         expiry=expiry,
         strike=strike,
-        is_call=is_call[row],
+        is_call=is_call,
         is_american=equals(raw_quotes["exercise"], "american")[row],
         bid=bid,
         ask=ask,
@@ -197,9 +200,3 @@ def adjusted_roots(frame: pd.DataFrame) -> Ints:
     marked = np.array([is_adjusted(root) for root in roots], dtype=np.bool_)
     rank[rows] = (codes + 1) * marked[codes]
     return rank
-
-
-def _rank(major: np.ndarray, minor: Ints | None = None) -> Ints:
-    """One integer that sorts as the keys do, which is much quicker to sort than they are."""
-    rank = pd.factorize(major, sort=True, use_na_sentinel=False)[0]
-    return rank if minor is None else rank * (minor.max(initial=0) + 1) + minor

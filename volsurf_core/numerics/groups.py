@@ -1,13 +1,18 @@
-"""Statistics of many small groups at once. `group` numbers them from 0 and does not decrease."""
+"""Statistics of many small groups at once, and searches in them.
+
+`group` numbers them from 0 and does not decrease.
+"""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.sorting import sort_order
 
 
 def group_median(group: Ints, values: Floats, size: int, weights: Floats | None = None) -> Floats:
     """The median of each of `size` groups, NaN for an empty one."""
-    order = np.lexsort((values, group))
+    order = sort_order(group, values)
     values = values[order]
     # Whole numbers add exactly, so that no group's result depends on the groups before it.
     whole = np.ones(len(group), dtype=np.int64)
@@ -32,7 +37,7 @@ def group_mean(group: Ints, values: Floats, size: int, weights: Floats) -> Float
 
 def group_smallest(group: Ints, values: Floats, count: int) -> Ints:
     """Positions of each group's `count` smallest values, the smallest first."""
-    order = np.lexsort((values, group))
+    order = sort_order(group, values)
     return order[np.arange(len(group)) - np.searchsorted(group, group) < count]
 
 
@@ -43,3 +48,17 @@ def group_first(group: Ints, values: Floats, size: int) -> Floats:
     result = np.full(size, np.nan)
     result[present] = values[known[first]]
     return result
+
+
+def places(knots: Floats, counts: ArrayLike, group: Ints, x: Floats) -> tuple[Ints, Floats]:
+    """For each x, the knot of its group at or before it, and its share of the way to the next.
+
+    The groups have `counts` rising knots, at least one. Beyond them, x is at the outermost.
+    """
+    sizes = np.asarray(counts, np.int64)
+    stop = sizes.cumsum()[group]
+    # NumPy orders complex numbers by real part, then imaginary: a search on two keys at once.
+    keys = np.arange(len(sizes)).repeat(sizes) + 1j * knots
+    before = (keys.searchsorted(group + 1j * x, "right") - 1).clip(stop - sizes[group], stop - 1)
+    gap = knots[np.minimum(before + 1, stop - 1)] - knots[before]
+    return before, np.divide(x - knots[before], gap, np.zeros_like(x), where=gap > 0).clip(min=0.0)
