@@ -17,6 +17,7 @@ from volsurf_core.surface.moments import MomentSettings
 
 MARKET = replace(PAPER_SHAPE, n_stocks=99, n_dates=1)
 METHODS = ("arbfree", "kernel_1d")
+RUNS = 8
 EXPIRY = ["symbol", "expiry", "settlement"]
 MOMENTS = ["volatility", "skewness", "kurtosis"]
 
@@ -48,7 +49,12 @@ def by_volsurf(quotes: pd.DataFrame, name: str) -> tuple[float, float, pd.DataFr
         return {symbol: method.fit(chain) for symbol, chain in split_chains(quotes)}
 
     fitting, surfaces = timed(fit)
-    seconds, moments = timed(lambda: expiry_moments(surfaces, expiries, MomentSettings()))
+    # Each run has surfaces of its own, so that none finds what an earlier one left in them.
+    stored = [
+        {symbol: Surface.from_state(*each.to_state()) for symbol, each in surfaces.items()}
+        for _ in range(RUNS)
+    ]
+    seconds, moments = timed(lambda: expiry_moments(stored.pop(), expiries, MomentSettings()), RUNS)
     return fitting, seconds, moments.set_index(EXPIRY)[MOMENTS]
 
 

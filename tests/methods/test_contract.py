@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.methods.sample_quotes import awkward_quotes, flat, make_quotes, priced, skewed
 from volsurf_core.market.chain import Chain
+from volsurf_core.methods.method import Fold
 from volsurf_core.methods.registry import get_method, method_names
-from volsurf_core.surface.slices import volatilities
+from volsurf_core.surface.slices import Slices, volatilities
 from volsurf_core.surface.surface import Surface
 
 QUOTES = make_quotes(noise=0.005)
@@ -81,6 +82,52 @@ def test_chains_fitted_in_one_call_get_their_own_surfaces(method, surface):
     first, second = method.fit_each([Chain.from_frame(q) for q in (make_quotes(flat), QUOTES)])
     assert_array_equal(on_grid(second), on_grid(surface))
     assert_allclose(first.iv(100, 0.45), 0.22, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["kernel_1d", "kernel_3d", "spline", "spline_min5"])
+def test_awkward_chains_that_share_a_call_get_their_own_predictions(name):
+    frames = [*map(awkward_quotes, range(24)), QUOTES.iloc[:0], QUOTES]
+    method, chains = get_method(name), [Chain.from_frame(each) for each in frames]
+    targets = [chain.is_fitted.nonzero()[0] for chain in chains]
+    left_out = method.leave_one_out_each(chains, targets)
+    in_sample = method.predict([Fold(each, each.log_moneyness, each.tau) for each in chains])
+    for chain, own, first, second in zip(chains, targets, left_out, in_sample, strict=True):
+        assert_array_equal(first, method.leave_one_out(chain, own))
+        alone = method.fit(chain).model.volatility(chain.log_moneyness, chain.tau)
+        assert_allclose(second, alone, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["kernel_1d", "spline"])
+def test_a_subclass_keeps_its_own_fit_and_shortcut_in_a_shared_call(name):
+    class Doubled(type(get_method(name))):
+        def fit_model(self, chain):
+            return super().fit_model(replace(chain, iv=2 * chain.iv))
+
+        def shortcut(self, chain, targets):
+            return 2 * super().shortcut(chain, targets)
+
+    chain = Chain.from_frame(make_quotes(flat))
+    [surface] = Doubled().fit_each([chain])
+    [predicted] = Doubled().predict([Fold(chain, np.zeros(1), np.array([0.45]))])
+    targets = chain.is_fitted.nonzero()[0][[5]]
+    [left_out] = Doubled().leave_one_out_each([chain], [targets])
+    assert_allclose([surface.iv(100, 0.45), *predicted, *left_out], 0.44, atol=1e-4)
+
+
+def test_standard_errors_of_many_models_equal_each_on_its_own(dense):
+    usual, calm = (fit(get_method("arbfree"), each).model for each in (QUOTES, make_quotes(flat)))
+    models = [usual, fit(get_method("spline"), QUOTES).model, dense, calm, usual]
+    tau = [np.array(each) for each in ([0.01, 0.1, 0.3, 40.0], [0.3], [0.2, 3.0], [0.45, 0.7], [])]
+    slices = Slices.of(models, tau)
+    index = np.arange(len(slices.tau)).repeat(5)
+    k, *weights = np.random.default_rng(0).normal(0, 0.2, (3, len(index)))
+    found, expected = slices.standard_errors(index, k, np.array(weights)), []
+    for model, first, stop in zip(models, slices.bounds, slices.bounds[1:], strict=False):
+        own = slice(5 * first, 5 * stop)
+        points = k[own], slices.tau[index[own]], np.array(weights)[:, own]
+        expected.append(model.standard_errors(*points, 5 * np.arange(stop - first + 1)))
+    assert_allclose(found, np.hstack(expected), rtol=1e-9)
+    assert_array_equal(np.isnan(found[0]), np.arange(len(slices.tau)) == 4)
 
 
 def test_units_of_price_do_not_matter(method, surface):

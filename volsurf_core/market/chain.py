@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +15,7 @@ from volsurf_core.market.schedule import Event, Schedule, events_by_symbol
 from volsurf_core.market.unbid import NO_UNBID, Unbid, unbid_by_symbol
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, call_flags, run_bounds
 from volsurf_core.numerics.reuse import reusable
+from volsurf_core.numerics.sorting import sort_order
 from volsurf_core.pricing.black import black_delta, black_price, black_vega
 
 REQUIRED_COLUMNS = ("tau", "strike", "option_type", "forward", "iv")
@@ -69,7 +71,8 @@ class Chain:
             if name in quotes and (count := quotes[name].nunique()) > 1:
                 raise ValueError(f"a surface is for one {name}, but the quotes hold {count}")
         symbol = quotes["symbol"].iloc[0] if "symbol" in quotes and len(quotes) else ""
-        return _Builder(quotes, unbid, events, dividends).chain(symbol, np.arange(len(quotes)))
+        whole = _sorted(quotes, np.zeros(len(quotes), np.int64))
+        return _Builder(quotes, unbid, events, dividends).chain(symbol, whole, slice(None))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -77,9 +80,12 @@ class Chain:
     def __getitem__(self, which: Bools | Ints | slice) -> "Chain":
         if isinstance(which, np.ndarray) and which.dtype == np.bool_:
             which = np.arange(len(self))[which]  # once, and not for each array
+        return self._part(which)
+
+    def _part(self, which: Bools | Ints | slice, **changes: Any) -> "Chain":
         # Folds are so many that a frozen dataclass's own constructor would be felt.
         part, own = object.__new__(Chain), vars(self)
-        vars(part).update(own, **{name: own[name][which] for name in _ARRAYS})
+        vars(part).update(own, **{name: own[name][which] for name in _ARRAYS}, **changes)
         return part
 
     @property
@@ -102,6 +108,22 @@ class Chain:
 
 _WHOLE = ("unbid", "schedule", "on_futures")
 _ARRAYS = tuple(each.name for each in fields(Chain) if each.name not in ("curve", *_WHOLE))
+_NO_CURVE = ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan)
+
+
+@reusable
+def joined_chains(quotes: pd.DataFrame) -> tuple[list[str], Ints, Chain]:
+    """One date's chains end to end, to score them in one call and not to fit.
+
+    Gives the symbols in order, each quote's position among them, and the quotes without a curve.
+    Quotes that have no column `symbol` are of the symbol "".
+    """
+    codes, symbols = np.zeros(len(quotes), np.int64), [""]
+    if "symbol" in quotes:
+        codes, names = pd.factorize(quotes["symbol"], sort=True)
+        symbols = names.tolist()
+    whole = _sorted(quotes, codes)
+    return symbols, codes[whole.row], whole
 
 
 def split_chains(
@@ -122,35 +144,47 @@ def _split(
     events: pd.DataFrame | None,
     dividends: pd.DataFrame | None,
 ) -> list[tuple[str, Chain]]:
-    builder = _Builder(quotes, unbid, events, dividends)
-    codes, symbols = pd.factorize(quotes["symbol"], sort=True)
-    order = np.argsort(codes, kind="stable")
+    symbols, symbol, whole = joined_chains(quotes)
+    builder, bounds = _Builder(quotes, unbid, events, dividends), run_bounds(symbol).tolist()
     return [
-        (symbol, builder.chain(symbol, order[start:stop]))
-        for symbol, (start, stop) in zip(symbols, pairwise(run_bounds(codes[order])), strict=True)
+        (name, builder.chain(name, whole, slice(*own)))
+        for name, own in zip(symbols, pairwise(bounds), strict=True)
     ]
 
 
 def end_to_end(chains: Sequence[Chain]) -> Chain:
-    """The quotes of many symbols in one set of arrays, to score them in one call and not to fit."""
+    """The quotes of any chains in one set of arrays, without a curve."""
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(each, name) for each in chains]) for name in _ARRAYS
     }
-    return Chain(ForwardCurve(np.empty(0), np.empty(0), np.empty(0), np.nan), **arrays)
+    return Chain(_NO_CURVE, **arrays)
 
 
-@reusable
+def _sorted(quotes: pd.DataFrame, symbol: Ints) -> Chain:
+    """All the quotes, by the number of their symbol and then in a chain's order."""
+    columns = _columns(quotes)
+    row = sort_order(symbol, *(columns[name] for name in ("tau", "strike", "is_call", "iv")))
+    is_call, n_calls = columns["is_call"], np.bincount(symbol, columns["is_call"])
+    is_one_sided = (n_calls == 0) | (n_calls == np.bincount(symbol))
+    is_otm = is_call == (columns["strike"] >= columns["forward"])
+    columns["is_fitted"] = is_otm | is_one_sided[symbol]
+    arrays: dict[str, Any] = {name: values[row] for name, values in columns.items()}
+    return Chain(_NO_CURVE, row, **arrays)
+
+
+def _numbers(quotes: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
+    if name not in quotes:
+        return np.full(len(quotes), default)
+    return quotes[name].to_numpy(dtype=np.float64, na_value=default)
+
+
 def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
     if missing := [name for name in REQUIRED_COLUMNS if name not in quotes]:
         raise ValueError(
             f"the quotes lack {', '.join(missing)}; pass rows of clean_quotes, or clean(raw).quotes"
         )
 
-    def numbers(name: str, default: float = np.nan) -> Floats:
-        if name not in quotes:
-            return np.full(len(quotes), default)
-        return quotes[name].to_numpy(dtype=np.float64, na_value=default, copy=True)
-
+    numbers = partial(_numbers, quotes)
     codes, letters = pd.factorize(quotes["option_type"], use_na_sentinel=False)
     is_call = call_flags(letters.astype(object))[codes]
     tau, strike, forward, iv = map(numbers, ("tau", "strike", "forward", "iv"))
@@ -168,14 +202,14 @@ def _columns(quotes: pd.DataFrame) -> dict[str, np.ndarray]:
     }
     return (
         positive
-        | {"is_call": is_call, "spot": spot, "log_moneyness": np.log(strike / forward)}
+        | {"is_call": is_call, "log_moneyness": np.log(strike / forward)}
         | {name: numbers(name) for name in ("bid", "ask", "iv_bid", "iv_ask", "volume")}
         | {name: numbers(name) if name in quotes else rule() for name, rule in derivable.items()}
     )
 
 
 class _Builder:
-    """Reads the DataFrames once, and then makes each symbol's chain from arrays alone."""
+    """Reads the DataFrames once, and then gives each symbol's quotes their curve and schedule."""
 
     def __init__(
         self,
@@ -184,7 +218,7 @@ class _Builder:
         events: pd.DataFrame | None,
         dividends: pd.DataFrame | None,
     ) -> None:
-        self._columns = _columns(quotes)
+        self._spot = _numbers(quotes, "spot")
         self._unbid = unbid_by_symbol(unbid, quotes)
         self._events = events_by_symbol(events, quotes)
         self._dividends = CurveDividends(dividends, quotes)
@@ -194,31 +228,24 @@ class _Builder:
         self._expiry, self._quote_time = _times(quotes, "expiry"), _times(quotes, "quote_time")
         self._calendar = quotes["calendar"].array if "calendar" in quotes else None
 
-    def chain(self, symbol: str, rows: Ints) -> Chain:
-        keys = [self._columns[name][rows] for name in ("iv", "is_call", "strike", "tau")]
-        rows = rows[np.lexsort(keys)]
-        arrays = {name: values[rows] for name, values in self._columns.items()}
-        spots = arrays.pop("spot")
+    def chain(self, symbol: str, whole: Chain, own: slice) -> Chain:
+        rows, firsts = whole.row[own], run_bounds(whole.tau[own])[:-1]
+        spots = self._spot[rows]
         spots = spots[spots > 0]
-        firsts = run_bounds(arrays["tau"])[:-1]
         curve = ForwardCurve(
-            tau=arrays["tau"][firsts],
-            forward=arrays["forward"][firsts],
-            discount=arrays["discount"][firsts],
+            tau=whole.tau[own][firsts],
+            forward=whole.forward[own][firsts],
+            discount=whole.discount[own][firsts],
             spot=float(spots[0]) if len(spots) else np.nan,
             on_futures=bool(self._on_futures[rows].any()),
         )
         schedule = self._schedule(rows, firsts, self._events.get(symbol, ()))
-        is_call = arrays["is_call"]
-        one_sided = is_call.all() or not is_call.any()
-        return Chain(
+        return whole._part(
+            own,
             curve=self._dividends.onto(curve, symbol, rows[firsts], schedule.expiries),
-            row=rows,
-            is_fitted=(is_call == (arrays["strike"] >= arrays["forward"])) | one_sided,
             unbid=self._unbid.get(symbol, NO_UNBID),
             schedule=schedule,
             on_futures=curve.on_futures,
-            **arrays,
         )
 
     def _schedule(self, rows: Ints, firsts: Ints, events: tuple[Event, ...]) -> Schedule:

@@ -7,7 +7,7 @@ from volsurf_core.market.symbols import with_dotted_class
 
 def respelt(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with one spelling of each class of shares, which those of release 1.0 lack."""
-    written = rows["symbol"].drop_duplicates().dropna()
+    written = rows["symbol"].dropna().unique().tolist()
     changes = {each: new for each in written if (new := with_dotted_class(each)) != each}
     return rows.assign(symbol=rows["symbol"].replace(changes)) if changes else rows
 

@@ -7,6 +7,7 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
+from volsurf_core.market.chain import Chain
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.compiled import in_place
@@ -69,10 +70,18 @@ class Kernel1D(PackedMethod):
         if self.tails not in get_args(Tails):
             raise ValueError(f"tails must be one of {get_args(Tails)}, not {self.tails!r}")
 
-    def fit_smiles(self, strikes: Strikes) -> "KernelSmiles":
-        iv, shapes = strikes.iv, np.empty((len(strikes.tau), _SHAPE_SIZE))
-        _fit_all(strikes.bounds, strikes.moneyness, iv, *self._rules(strikes), shapes)
-        return KernelSmiles(strikes.tau, strikes.bounds, strikes.moneyness, iv, shapes)
+    def fit_smiles(self, strikes: Strikes) -> Floats:
+        shapes = np.empty((len(strikes.tau), _SHAPE_SIZE))
+        _fit_all(strikes.bounds, strikes.moneyness, strikes.iv, *self._rules(strikes), shapes)
+        return shapes
+
+    def model_of(
+        self, chain: Chain, strikes: Strikes, smiles: Floats, own: slice
+    ) -> "KernelSmiles":
+        bounds = strikes.bounds[own.start : own.stop + 1]
+        quoted = slice(bounds[0], bounds[-1])
+        quotes = strikes.moneyness[quoted], strikes.iv[quoted]
+        return KernelSmiles(strikes.tau[own], bounds - bounds[0], *quotes, smiles[own])
 
     def leave_each_out(self, strikes: Strikes) -> Floats:
         predicted = np.empty_like(strikes.iv)
@@ -82,8 +91,8 @@ class Kernel1D(PackedMethod):
 
     def _rules(self, strikes: Strikes) -> tuple[Floats, Floats, int]:
         """Each expiry's maturity and bandwidth in gaps of moneyness, and the kind of tails."""
-        spot = strikes.chain.curve.spot
-        price = spot if self.bandwidth_over == "spot" and spot > 0 else strikes.forward
+        has_spot = (strikes.spot > 0) & (self.bandwidth_over == "spot")
+        price = np.where(has_spot, strikes.spot, strikes.forward)
         bandwidth = self.bandwidth * strikes.forward / price
         return strikes.tau, bandwidth, get_args(Tails).index(self.tails)
 

@@ -14,6 +14,8 @@ from volsurf_core.surface.repair import repair
 from volsurf_core.surface.slices import volatilities
 from volsurf_core.surface.surface import Surface
 
+_QUOTES_OF_A_BATCH = 10_000  # enough to share NumPy's calls, while a batch stays in the cache
+
 
 class Fold(NamedTuple):
     """The quotes that one fit sees, and the points at which its volatility is wanted."""
@@ -58,6 +60,10 @@ class Method(ABC):
         """Each target's volatility from a fit without the call and the put at its strike."""
         return (self.shortcut if self.has_shortcut else self.brute_force)(chain, targets)
 
+    def leave_one_out_each(self, chains: Sequence[Chain], targets: Sequence[Ints]) -> list[Floats]:
+        """The `leave_one_out` of each chain. Override this if chains can share some work."""
+        return [self.leave_one_out(*each) for each in zip(chains, targets, strict=True)]
+
     @property
     def has_shortcut(self) -> bool:
         """Whether `shortcut` is overridden and applies. None does under repair."""
@@ -87,7 +93,7 @@ class Method(ABC):
 
 
 def batches_by_method(
-    methods: Sequence[Method], chains: Sequence[Chain], n_quotes: int
+    methods: Sequence[Method], chains: Sequence[Chain], n_quotes: int = _QUOTES_OF_A_BATCH
 ) -> Iterator[tuple[Method, range]]:
     """Runs of chains that have the very same method, each just long enough for so many quotes."""
     start = count = 0

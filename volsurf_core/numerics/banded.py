@@ -10,6 +10,7 @@ from numba import njit
 from scipy.linalg.blas import dsbmv
 
 from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.compiled import in_place
 
 
 class Rows(NamedTuple):
@@ -91,6 +92,36 @@ def solve_in_place(band: Floats, right: Floats) -> None:
         for j in range(1, lengths[row]):
             total -= band[row, j] * right[row + j]
         right[row] = total / band[row, 0]
+
+
+def inverse_forms(band: Floats, first: Ints, vectors: Floats) -> Floats:
+    """vᵀA⁻¹v for the banded A and each row v of `vectors`, which starts at column `first`.
+
+    With A = LDLᵀ, it is the sum of (L⁻¹v)²/D. `band` is replaced by those factors.
+    """
+    solve_in_place(band, np.zeros(len(band)))
+    forms, work = np.empty(len(vectors)), np.zeros(sum(band.shape) + vectors.shape[1])
+    _substitute(band, first, vectors, work, forms)
+    return forms
+
+
+@in_place
+def _substitute(factors: Floats, first: Ints, vectors: Floats, work: Floats, forms: Floats) -> None:
+    """Only as far as L⁻¹v reaches, which is one block of a block-diagonal matrix."""
+    size, width = factors.shape
+    for i in range(len(vectors)):
+        row, stop, forms[i] = first[i], first[i] + vectors.shape[1], 0.0
+        for j in range(vectors.shape[1]):
+            work[row + j] = vectors[i, j]
+        while row < stop:
+            if work[row] != 0.0 and row < size:
+                factor, start = work[row] / factors[row, 0], np.uint64(row)
+                forms[i] += factor * work[row]
+                for j in range(np.uint64(width)):
+                    work[start + np.uint64(j)] -= factor * factors[start, np.uint64(j)]
+                stop = max(stop, row + width)
+            work[row] = 0.0
+            row += 1
 
 
 def band_times(band: Floats, vector: Floats) -> Floats:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from volsurf_core.market.chain import Chain, split_chains
 from volsurf_core.methods.method import Method
-from volsurf_core.methods.thin_plate import ThinPlate
 from volsurf_core.numerics.arrays import Bools, Floats
 from volsurf_core.studies.principal_components import MIN_DATES
 
@@ -87,6 +86,8 @@ def _from_components(sample: pd.DataFrame, grid: pd.DataFrame) -> Floats:
 
 
 def _grid(chain: Chain, vix: float) -> pd.DataFrame:
+    from volsurf_core.methods.thin_plate import ThinPlate  # every run would wait for its imports
+
     days, moneyness = (a.ravel() for a in np.meshgrid(GRID_DAYS, GRID_MONEYNESS, indexing="ij"))
     tau = days / 365
     strike = _spot(chain, tau) * np.exp(moneyness * vix * np.sqrt(tau))

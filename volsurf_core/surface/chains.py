@@ -1,15 +1,17 @@
 """One date's fitted quotes of all symbols, for the measures that compare surfaces with them."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.chain import Chain, end_to_end, split_chains
+from volsurf_core.market.chain import Chain, joined_chains
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 from volsurf_core.numerics.reuse import reusable
+from volsurf_core.surface.model import Model
 from volsurf_core.surface.slices import Slices
 from volsurf_core.surface.surface import Surface
 
@@ -49,23 +51,29 @@ class Chains:
 
     def surface_iv(self, surfaces: Mapping[str, Surface]) -> Floats:
         """The volatility of its symbol's surface at each quote's strike and maturity."""
-        strike, tau = self.quotes.strike, self.quotes.tau
-        smiles = self.smile_bounds()
-        own, tau = [surfaces[name] for name in self.symbols], tau[smiles[:-1]]
-        bounds = self.symbol[smiles[:-1]].searchsorted(np.arange(len(own) + 1))
+        own, (smile, bounds, tau) = [surfaces[name] for name in self.symbols], self._smiles
         forwards = [
             each.curve.forward_at(tau[start:stop])
             for each, (start, stop) in zip(own, pairwise(bounds.tolist()), strict=True)
         ]
-        smile = np.arange(len(tau)).repeat(np.diff(smiles))
-        log_moneyness = np.log(strike / np.concatenate([[], *forwards])[smile])
-        return Slices([each.model for each in own], bounds, tau).volatility(smile, log_moneyness)
+        log_moneyness = np.log(self.quotes.strike / np.concatenate([[], *forwards])[smile])
+        return self.model_iv([each.model for each in own], log_moneyness)
+
+    def model_iv(self, models: Sequence[Model], log_moneyness: Floats) -> Floats:
+        """The volatility of each symbol's model at a log-moneyness for each of its quotes."""
+        smile, bounds, tau = self._smiles
+        return Slices(models, bounds, tau).volatility(smile, log_moneyness)
+
+    @cached_property
+    def _smiles(self) -> tuple[Ints, Ints, Floats]:
+        """Each quote's smile, where each symbol's smiles start, and their maturities."""
+        bounds = self.smile_bounds()
+        symbol, tau = self.symbol[bounds[:-1]], self.quotes.tau[bounds[:-1]]
+        smile = np.arange(len(tau)).repeat(np.diff(bounds))
+        return smile, symbol.searchsorted(np.arange(len(self.symbols) + 1)), tau
 
 
 @reusable
 def _fitted_chains(quotes: pd.DataFrame) -> Chains:
-    chains = dict(split_chains(quotes))
-    parts = list(chains.values()) or [Chain.from_frame(quotes.iloc[:0])]
-    symbol = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    joined = Chains(list(chains), symbol, end_to_end(parts))
+    joined = Chains(*joined_chains(quotes))
     return joined[joined.quotes.is_fitted]

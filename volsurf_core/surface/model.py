@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -55,15 +56,21 @@ def _describe(value: Any, arrays: list[Floats]) -> Any:
     if value is None:
         return None
     if isinstance(value, Stored):
-        parts = {each.name: _describe(getattr(value, each.name), arrays) for each in fields(value)}
+        kind: type = type(value)
+        parts = {name: _describe(getattr(value, name), arrays) for name in _field_names(kind)}
         return {"kind": value.kind, "fields": parts}
     if isinstance(value, tuple):
         return {"items": [_describe(each, arrays) for each in value]}
     array = np.asarray(value, dtype=np.float64)
-    if np.isfortran(array):  # like numbers stay together, and so compress
+    if array.ndim > 1 and np.isfortran(array):  # like numbers stay together, and so compress
         return {"transposed": _describe(array.T, arrays)}
     arrays.append(array.ravel())
     return list(array.shape)
+
+
+@cache
+def _field_names(kind: Any) -> list[str]:
+    return [each.name for each in fields(kind)]
 
 
 def _restore(layout: Any, numbers: Floats, start: int) -> tuple[Any, int]:
@@ -148,6 +155,29 @@ class Model(Stored, ABC):
         for each row of `weights` and a column for each run. It is NaN unless a model overrides it.
         """
         return np.full((len(weights), len(bounds) - 1), np.nan)
+
+    @classmethod
+    def sliced_errors(
+        cls,
+        models: Sequence[Self],
+        maturities: Sequence[Floats],
+        index: Ints,
+        log_moneyness: Floats,
+        weights: Floats,
+    ) -> Floats:
+        """`standard_errors` with a run for each slice, numbered by `index` as in `sliced`.
+
+        Override this if the models can share a call.
+        """
+        tau, first_slices = np.concatenate(maturities), np.cumsum([0, *map(len, maturities)])
+        errors = np.full((len(weights), len(tau)), np.nan)
+        runs = index.searchsorted(np.arange(len(tau) + 1))
+        for model, first, last in zip(models, first_slices, first_slices[1:], strict=False):
+            if model.has_standard_errors and last > first:
+                own, bounds = slice(runs[first], runs[last]), runs[first : last + 1] - runs[first]
+                points = log_moneyness[own], tau[index[own]], weights[:, own]
+                errors[:, first:last] = model.standard_errors(*points, bounds)
+        return errors
 
     def volatility_se(self, log_moneyness: Floats, tau: Floats) -> Floats:
         """The standard error of the volatility at each point; NaN for a model that has none."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from volsurf_core.numerics.arrays import Floats, matches, run_bounds
+from volsurf_core.numerics.groups import places
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 from volsurf_core.surface.slices import Slices, batches
 from volsurf_core.surface.surface import Surface
@@ -24,9 +25,11 @@ def expiry_moments(
     """
     values = _moments([(each, each.expiries) for each in surfaces.values()], settings)
     tau = np.concatenate([[], *(each.expiries for each in surfaces.values())])
-    names = pd.Index(sorted(surfaces), object)
-    symbol = names.get_indexer(list(surfaces)).repeat([len(s.expiries) for s in surfaces.values()])
-    listed = names.get_indexer(forwards["symbol"].to_numpy(object)), forwards["tau"].to_numpy(float)
+    codes, names = pd.factorize(forwards["symbol"], sort=True)
+    code_of = {name: code for code, name in enumerate(names.tolist())}
+    counts = [len(each.expiries) for each in surfaces.values()]
+    symbol = np.repeat([code_of.get(name, len(names)) for name in surfaces], counts)
+    listed = codes, forwards["tau"].to_numpy(float)
     column, row = matches((symbol, tau), listed)
     order = np.lexsort((listed[1][row], listed[0][row]))
     column, row = column[order], row[order]
@@ -53,20 +56,16 @@ def term_moments(
     codes, listed, days = codes[known], listed[known], np.array(TERM_DAYS)
     bounds = run_bounds(codes)
 
-    # The fractional row of `known` at which each symbol reaches each maturity.
-    position = np.array(
-        [
-            np.interp(days / 365, listed[start:stop], np.arange(start, stop), np.nan, np.nan)
-            for start, stop in pairwise(bounds)
-        ]
-    ).reshape(-1, len(days))
-    is_between = ~np.isnan(position)
-    days, position = days[is_between.nonzero()[1]], position[is_between]
-    before, after = np.floor(position).astype(np.int64), np.ceil(position).astype(np.int64)
+    # The rows of `known` between which each symbol reaches each maturity.
+    owner, days = np.arange(len(bounds) - 1).repeat(len(days)), np.tile(days, len(bounds) - 1)
+    first, last = listed[bounds[owner]], listed[bounds[owner + 1] - 1]
+    is_between = (first <= days / 365) & (days / 365 <= last)
+    owner, days = owner[is_between], days[is_between]
+    before, share = places(listed, np.diff(bounds), owner, days / 365)
 
     values = np.column_stack(columns)[known]
     values[:, MOMENT_NAMES.index("variance")] *= listed
-    values = values[before] + (position - before)[:, None] * (values[after] - values[before])
+    values = values[before] + share[:, None] * (values[before + (share > 0)] - values[before])
 
     tau = days / 365
     linear = Moments(*values.T)
@@ -75,9 +74,9 @@ def term_moments(
     linear.swap_volatility[:] = np.sqrt(-2 * linear.mean / tau)
 
     symbol = names.astype("str").array.take(codes[before])
-    own, is_own = [], np.zeros(len(tau), np.bool_)
-    for start, stop in pairwise(run_bounds(codes[before])):
-        if (surface := (surfaces or {}).get(symbol[start])) and surface.model.joins_expiries:
+    own, is_own, runs = [], np.zeros(len(tau), np.bool_), run_bounds(owner)
+    for name, (start, stop) in zip(symbol[runs[:-1]].tolist(), pairwise(runs), strict=True):
+        if (surface := (surfaces or {}).get(name)) and surface.model.joins_expiries:
             own.append((surface, tau[start:stop]))
             is_own[start:stop] = True
     values[is_own] = _moments(own, settings or MomentSettings()).T

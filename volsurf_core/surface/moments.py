@@ -8,13 +8,15 @@ The mean is exact, where the paper truncates a series. Standard errors come by t
 from those of the volatilities.
 """
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from volsurf_core.numerics.arrays import Bools, Floats, Ints
-from volsurf_core.pricing.black import otm_price
+from volsurf_core.numerics.compiled import in_place
+from volsurf_core.pricing.inversion import normal_cdf, normal_pdf
 from volsurf_core.surface.slices import Slices
 
 # The integrals are composite Gauss–Legendre in u = asinh(k/s), where s is the at-the-money σ√τ:
@@ -117,56 +119,84 @@ def implied_moments(
     # Q has a kink at the forward, and many smiles have one where their quotes end.
     breaks = np.array([start, lowest, np.zeros(size), highest, stop])
     breaks = np.sort(np.fmin(np.fmax(breaks, start), stop), axis=0)
-    smile, u, du = _quadrature(np.arcsinh(breaks / deviation))
+    bounds, smile, k, dk = _quadrature(np.arcsinh(breaks / deviation), deviation)
 
     with np.errstate(all="ignore"):
-        scale = deviation[smile]
-        k = scale * np.sinh(u)
-        total_vol, measure = slices.total_vol(smile, k), np.exp(-k) * np.sqrt(scale**2 + k**2) * du
-        term = otm_price(k, total_vol) * measure
-
-        counts = np.diff(smile.searchsorted(np.arange(size + 1)))
-        starts = (counts.cumsum() - counts)[counts > 0]
-
-        def total(terms: Floats) -> Floats:
-            sums = np.zeros(size)
-            sums[counts > 0] = np.add.reduceat(terms, starts)
-            return sums
-
-        # g₂ turns negative beyond 2.7 times the forward; its magnitude keeps the share a share.
-        weight = np.abs(term * (1 - k))
-        is_quoted = (k > lowest[smile]) & (k < highest[smile])
-        share = total(weight * ~is_quoted) / total(weight)
-        powers = [total(term), total(term := term * k), total(term := term * k), total(term * k)]
-        raw = _SPANNING @ powers
-        moments, errors = _standardise(raw, slices.tau, share), np.full((3, size), np.nan)
+        total_vol, sums = slices.total_vol(smile, k), np.zeros((6, size))
+        _integrate(bounds, k, dk, total_vol, np.ascontiguousarray(quoted), sums)
+        raw = _SPANNING @ sums[:4]
+        moments = _standardise(raw, slices.tau, sums[5] / sums[4])
+        errors = np.full((3, size), np.nan)
         if any(model.has_standard_errors for model in slices.models):
-            # The derivative of each term by ln σ, and the cubic in k that weighs it in a moment.
-            vega = np.exp(-0.5 * (k / total_vol - total_vol / 2) ** 2) / np.sqrt(2 * np.pi)
-            a, b, c, d = _gradient(raw, slices.tau).repeat(counts, axis=2)
-            weights = vega * total_vol * measure * (a + k * (b + k * (c + k * d)))
+            weights = np.empty((3, len(k)))
+            _weigh(smile, k, dk, total_vol, _gradient(raw, slices.tau), weights)
             errors = slices.standard_errors(smile, k, weights)
         return np.vstack([moments, np.where(np.isnan(moments[0]), np.nan, errors)])
 
 
-def _quadrature(breaks: Floats) -> tuple[Ints, Floats, Floats]:
-    """Each node's column in `breaks`, place and weight. A column of NaN gets no nodes."""
-    starts = breaks[:-1].T.ravel()
-    lengths = np.fmax(breaks[1:].T.ravel() - starts, 0.0)
-    counts = np.ceil(lengths / _PANEL_WIDTH).astype(np.int64)
-    piece = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(piece)) - (counts.cumsum() - counts)[piece]
-    half_width = lengths[piece] / (2 * counts[piece])
-    centre = starts[piece] + (2 * rank + 1) * half_width
-    return (
-        np.repeat(piece // (len(breaks) - 1), len(_NODES)),
-        (centre[:, None] + half_width[:, None] * _NODES).ravel(),
-        (half_width[:, None] * _WEIGHTS).ravel(),
-    )
+def _quadrature(breaks: Floats, deviation: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """Where the nodes of each column of `breaks` start; and each node's column, k and weight.
+
+    A column of NaN gets no nodes.
+    """
+    panels = np.ceil(np.fmax(np.diff(breaks, axis=0), 0.0) / _PANEL_WIDTH).astype(np.int64)
+    counts = len(_NODES) * panels.sum(axis=0)
+    k, dk = np.empty((2, counts.sum()))
+    _place_nodes(breaks, panels, deviation, k, dk)
+    return np.append(0, counts.cumsum()), np.arange(len(counts)).repeat(counts), k, dk
+
+
+@in_place
+def _place_nodes(breaks: Floats, panels: Ints, deviation: Floats, k: Floats, dk: Floats) -> None:
+    i = 0
+    for smile in range(len(deviation)):
+        half_scale = 0.5 * deviation[smile]
+        for piece in range(len(panels)):
+            start, count = breaks[piece, smile], panels[piece, smile]
+            half_width = (breaks[piece + 1, smile] - start) / (2 * count)
+            for panel in range(count):
+                for node in range(len(_NODES)):
+                    up = math.exp(start + (2 * panel + 1 + _NODES[node]) * half_width)
+                    k[i] = half_scale * (up - 1 / up)
+                    dk[i] = half_scale * (up + 1 / up) * half_width * _WEIGHTS[node]
+                    i += 1
+
+
+@in_place
+def _integrate(
+    bounds: Ints, k: Floats, dk: Floats, total_vol: Floats, quoted: Floats, sums: Floats
+) -> None:
+    """Add up ∫ Q·kʲ/K² dK for j = 0…3; and ∫ abs(Q·g₂)/K² dK, in all and beyond the quotes."""
+    for smile in range(len(bounds) - 1):
+        for i in range(bounds[smile], bounds[smile + 1]):
+            if total_vol[i] <= 0:
+                continue
+            sign, d1 = 1.0 if k[i] >= 0 else -1.0, total_vol[i] / 2 - k[i] / total_vol[i]
+            asset, cash = normal_cdf(sign * d1), normal_cdf(sign * (d1 - total_vol[i]))
+            term = sign * (asset * math.exp(-k[i]) - cash) * dk[i]
+            # g₂ turns negative beyond 2.7 times the forward; its magnitude keeps the share a share.
+            weight = abs(term * (1 - k[i]))
+            sums[4, smile] += weight
+            sums[5, smile] += 0.0 if quoted[0, smile] < k[i] < quoted[1, smile] else weight
+            for power in range(4):
+                sums[power, smile] += term
+                term *= k[i]
+
+
+@in_place
+def _weigh(
+    smile: Ints, k: Floats, dk: Floats, total_vol: Floats, cubics: Floats, weights: Floats
+) -> None:
+    """The derivative of each term by ln σ, times the cubic in k that weighs it in each moment."""
+    for i in range(len(k)):
+        x, own = k[i], cubics[smile[i]]
+        vega = normal_pdf(x / total_vol[i] + total_vol[i] / 2) * total_vol[i] * dk[i]
+        for j in range(3):
+            weights[j, i] = vega * (own[j, 0] + x * (own[j, 1] + x * (own[j, 2] + x * own[j, 3])))
 
 
 def _gradient(raw: Floats, tau: Floats) -> Floats:
-    """The derivatives by ∫ Q·kʲ/K² dK (first axis) of volatility, skewness and kurtosis."""
+    """For each slice, the derivatives of volatility, skewness and kurtosis by ∫ Q·kʲ/K² dK."""
     mean, (variance, third, fourth) = raw[0], _central(raw)
     zero, one = np.zeros_like(mean), np.ones_like(mean)
     of_variance = np.array([-2 * mean, one, zero, zero])
@@ -177,7 +207,7 @@ def _gradient(raw: Floats, tau: Floats) -> Floats:
         (of_third - 1.5 * third / variance * of_variance) / variance**1.5,
         (of_fourth - 2 * fourth / variance * of_variance) / variance**2,
     ]
-    return np.einsum("nj,mns->jms", _SPANNING, by_raw)
+    return np.einsum("nj,mns->smj", _SPANNING, by_raw, order="C")
 
 
 def _central(raw: Floats) -> tuple[Floats, Floats, Floats]:

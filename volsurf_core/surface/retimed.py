@@ -48,8 +48,7 @@ class Retimed(Model, kind="retimed"):
 
     @classmethod
     def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
-        own_times = [each._own_time(tau) for each, tau in zip(models, maturities, strict=True)]
-        slices = Slices.of([each.model for each in models], own_times)
+        slices = cls._own_slices(models, maturities)
         factor = np.sqrt(slices.tau / np.concatenate(maturities))
         return lambda index, log_moneyness: slices.volatility(index, log_moneyness) * factor[index]
 
@@ -66,10 +65,28 @@ class Retimed(Model, kind="retimed"):
     ) -> Floats:
         return self.model.standard_errors(log_moneyness, self._own_time(tau), weights, bounds)
 
+    @classmethod
+    def sliced_errors(
+        cls,
+        models: Sequence[Self],
+        maturities: Sequence[Floats],
+        index: Ints,
+        log_moneyness: Floats,
+        weights: Floats,
+    ) -> Floats:
+        return cls._own_slices(models, maturities).standard_errors(index, log_moneyness, weights)
+
+    @classmethod
+    def _own_slices(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> Slices:
+        own_times = [each._own_time(tau) for each, tau in zip(models, maturities, strict=True)]
+        return Slices.of([each.model for each in models], own_times)
+
     def _own_time(self, tau: Floats) -> Floats:
         """The maturities at which the model has the total variance that is due at these."""
-        position = np.minimum(np.searchsorted(self.tau, tau), len(self.tau) - 1)
-        return tau if (self.tau[position] == tau).all() else np.interp(tau, *self._map)
+        if tau.tobytes() == self.tau.tobytes():
+            return tau
+        is_listed = self.tau.take(self.tau.searchsorted(tau), mode="clip") == tau
+        return tau if is_listed.all() else np.interp(tau, *self._map)
 
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:

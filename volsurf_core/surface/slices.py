@@ -4,16 +4,30 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.surface.model import Model, SliceVolatility
 
 _BATCH = 32  # Surfaces; enough to share the overhead, and few enough to stay in the cache.
 
 _Item = TypeVar("_Item")
+
+
+class _Family(NamedTuple):
+    """The models of one `slicing_key`."""
+
+    models: list[Model]
+    maturities: list[Floats]
+    is_member: Bools
+    """For each of all the slices, whether it is one of theirs."""
+
+    def points(self, index: Ints) -> tuple[Ints, Ints]:
+        """Of points in these slices, the positions of its own, and its numbers for their slices."""
+        own = self.is_member[index].nonzero()[0]
+        return own, (self.is_member.cumsum() - 1)[index[own]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +46,12 @@ class Slices:
 
     def volatility(self, index: Ints, log_moneyness: Floats) -> Floats:
         """At each point of two flat arrays. `index` names the slice, and must not fall."""
-        functions, family, number = self._families
-        if len(functions) == 1:
-            return functions[0](index, log_moneyness)
-        vol, of_point = np.empty_like(log_moneyness), family[index]
-        for position, function in enumerate(functions):
-            own = np.flatnonzero(of_point == position)
-            vol[own] = function(number[index[own]], log_moneyness[own])
+        if len(self._functions) == 1:
+            return self._functions[0](index, log_moneyness)
+        vol = np.empty_like(log_moneyness)
+        for function, family in zip(self._functions, self._families, strict=True):
+            own, number = family.points(index)
+            vol[own] = function(number, log_moneyness[own])
         return vol
 
     def total_vol(self, index: Ints, log_moneyness: Floats) -> Floats:
@@ -48,12 +61,11 @@ class Slices:
     def standard_errors(self, index: Ints, log_moneyness: Floats, weights: Floats) -> Floats:
         """Of each slice's Σ weight·ln σ over its points, with a row for each row of `weights`."""
         errors = np.full((len(weights), len(self.tau)), np.nan)
-        tau, runs = self.tau[index], index.searchsorted(np.arange(len(self.tau) + 1))
-        for model, first, last in zip(self.models, self.bounds, self.bounds[1:], strict=False):
-            if model.has_standard_errors and last > first:
-                own, bounds = slice(runs[first], runs[last]), runs[first : last + 1] - runs[first]
-                points = log_moneyness[own], tau[own], weights[:, own]
-                errors[:, first:last] = model.standard_errors(*points, bounds)
+        for family in self._families:
+            models, maturities, is_member = family
+            own, number = family.points(index) if len(self._families) > 1 else (slice(None), index)
+            points = number, log_moneyness[own], weights[:, own]
+            errors[:, is_member] = models[0].sliced_errors(models, maturities, *points)
         return errors
 
     def atm_deviation(self) -> Floats:
@@ -62,22 +74,23 @@ class Slices:
         return np.where((deviation > 1e-12) & (deviation < np.inf), deviation, np.nan)
 
     @cached_property
-    def _families(self) -> tuple[list[SliceVolatility], Ints, Ints]:
-        """A function for each `slicing_key`; each slice's function, and its number for that."""
+    def _families(self) -> list[_Family]:
         members: dict[Hashable, list[int]] = {}
         for position, model in enumerate(self.models):
             members.setdefault(model.slicing_key, []).append(position)
-        functions: list[SliceVolatility] = []
-        bounds = self.bounds.tolist()
-        family, number = np.empty((2, len(self.tau)), np.int64)
-        for positions in members.values():
-            models = [self.models[i] for i in positions]
-            is_member = np.bincount(positions, minlength=len(self.models)) > 0
-            own = np.flatnonzero(is_member.repeat(self.bounds[1:] - self.bounds[:-1]))
-            family[own], number[own] = len(functions), np.arange(len(own))
-            maturities = [self.tau[bounds[i] : bounds[i + 1]] for i in positions]
-            functions.append(models[0].sliced(models, maturities))
-        return functions, family, number
+        bounds, counts = self.bounds.tolist(), self.bounds[1:] - self.bounds[:-1]
+        return [
+            _Family(
+                [self.models[i] for i in positions],
+                [self.tau[bounds[i] : bounds[i + 1]] for i in positions],
+                (np.bincount(positions, minlength=len(self.models)) > 0).repeat(counts),
+            )
+            for positions in members.values()
+        ]
+
+    @cached_property
+    def _functions(self) -> list[SliceVolatility]:
+        return [models[0].sliced(models, maturities) for models, maturities, _ in self._families]
 
 
 def volatilities(

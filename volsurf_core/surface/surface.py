@@ -17,6 +17,7 @@ from volsurf_core.numerics.reuse import once_per_object
 from volsurf_core.pricing.black import black_price
 from volsurf_core.surface.american import Exercise, american_greeks, american_prices, is_american
 from volsurf_core.surface.distribution import terminal_cdf, terminal_quantile
+from volsurf_core.surface.extent import quoted_ranges
 from volsurf_core.surface.model import Model, Stored
 from volsurf_core.surface.moments import MOMENT_NAMES, Moments, MomentSettings, implied_moments
 from volsurf_core.surface.payoff import Payoff, expected_payoff
@@ -27,7 +28,6 @@ from volsurf_core.surface.sensitivities import (
     local_volatility,
 )
 from volsurf_core.surface.slices import Slices
-from volsurf_core.surface.unbroken import unbroken_range
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -188,11 +188,13 @@ class Surface:
             return quoted, np.outer([np.nanmin(ends), np.nanmax(ends)], np.sqrt(tau))
         if span != "deviations" or not self.unbroken.size:
             return quoted, quoted
-        return quoted, np.array(self._range_at(tau, *self.unbroken))
+        return quoted, np.array(self._range_at(tau, self.unbroken[0], self.unbroken[1]))
 
     def _range_at(self, tau: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
         has_quotes = ~np.isnan(lowest)
         listed = self.expiries[has_quotes]
+        if tau is self.expiries and len(listed) == len(tau):
+            return lowest.copy(), highest.copy()
         if not len(listed):
             return np.full_like(tau, np.nan), np.full_like(tau, np.nan)
         # A listed maturity may come back from a user's own arithmetic with a rounding error.
@@ -270,14 +272,9 @@ class Surface:
 @once_per_object
 def _extent(chain: Chain) -> tuple[Floats, Floats, int, Floats, Floats]:
     """The fields of a `Surface` from `lowest_quoted` on, which are the same for all methods."""
-    tau, log_moneyness = chain.tau[chain.is_fitted], chain.log_moneyness[chain.is_fitted]
-    expiry = np.searchsorted(chain.curve.tau, tau)
-    lowest, highest = np.full((2, len(chain.curve.tau)), np.nan)
-    np.fmin.at(lowest, expiry, log_moneyness)
-    np.fmax.at(highest, expiry, log_moneyness)
-    days = chain.schedule.expiries.astype(np.float64)
-    unbroken = unbroken_range(chain) if len(chain.unbid) else np.empty((2, 0))
-    return lowest, highest, len(tau), days, unbroken
+    quoted, unbroken = quoted_ranges(chain)
+    n_quotes, days = int(np.count_nonzero(chain.is_fitted)), chain.schedule.expiries.astype(float)
+    return quoted[0], quoted[1], n_quotes, days, unbroken if len(chain.unbid) else np.empty((2, 0))
 
 
 def _iv_se(model: Model, curve: ForwardCurve, strike: Floats, tau: Floats) -> Floats:

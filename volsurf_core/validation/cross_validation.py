@@ -7,13 +7,13 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.chain import Chain, split_chains
+from volsurf_core.market.chain import Chain, joined_chains, split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Fold, Method, batches_by_method
 from volsurf_core.methods.registry import DEFAULT_METHOD, get_method
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
-from volsurf_core.validation.protocols import HIDE, Day, Protocol, is_scored
+from volsurf_core.validation.protocols import HIDE, Day, Protocol
 
 LEAST_DELTA = 0.1
 """The scope `delta_10` reaches this far out, as OptionMetrics' surface does."""
@@ -68,9 +68,11 @@ def cross_validate(
     for day in days:
         chains = _chains(day, unbid=unbid, events=events, dividends=dividends)
         primed = [fitter.after(before[each]) if each in before else fitter for each in chains]
-        rows, columns = _score(Day(list(chains.values())), primed, protocols)
+        *_, joined = joined_chains(day)
+        rows, columns = _score(Day(list(chains.values()), joined), primed, protocols)
         contracts = day[[name for name in CONTRACT if name in day]].take(rows)
-        errors = pd.DataFrame({"method": name, **columns}, copy=False).astype({"method": "str"})
+        label = pd.array([name], dtype="str").take(np.zeros_like(rows))
+        errors = pd.DataFrame({"method": label, **columns}, copy=False)
         results.append(pd.concat([contracts.reset_index(drop=True), errors], axis=1))
         before = chains if fitter.uses_previous_day else {}
     return pd.concat(results, ignore_index=True)
@@ -215,13 +217,16 @@ def _predictions(
     day: Day, methods: Sequence[Method], protocols: Sequence[Protocol]
 ) -> Iterator[tuple[int, Ints, Floats]]:
     """For each fold: its protocol's position, its quotes' in the day, and its volatilities."""
-    hidden = {row: HIDE[each](day) for row, each in enumerate(protocols) if each != "loo"}
+    if "loo" in protocols:
+        for method, symbols in batches_by_method(methods, day.chains):
+            targets = [day.targets(symbol) for symbol in symbols]
+            vols = method.leave_one_out_each([day.chains[symbol] for symbol in symbols], targets)
+            positions = [day.bounds[i] + own for i, own in zip(symbols, targets, strict=True)]
+            yield protocols.index("loo"), np.concatenate(positions), np.concatenate(vols)
+    if not (hidden := {row: HIDE[p](day) for row, p in enumerate(protocols) if p != "loo"}):
+        return
     k, tau = day.quotes.log_moneyness, day.quotes.tau
     for method, symbols in batches_by_method(methods, day.chains, _QUOTES_OF_A_BATCH):
-        for symbol in symbols if "loo" in protocols else ():
-            targets = is_scored(chain := day.chains[symbol]).nonzero()[0]
-            vol = method.leave_one_out(chain, targets)
-            yield protocols.index("loo"), day.bounds[symbol] + targets, vol
         folds = [
             (row, *fold)
             for symbol in symbols

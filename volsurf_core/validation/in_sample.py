@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from volsurf_core.market.chain import Chain, end_to_end, split_chains
+from volsurf_core.market.chain import split_chains
 from volsurf_core.market.contracts import CONTRACT
 from volsurf_core.methods.method import Method, batches_by_method
 from volsurf_core.numerics.arrays import Floats
-from volsurf_core.surface.slices import Slices
+from volsurf_core.numerics.groups import group_mean
+from volsurf_core.surface.chains import Chains
 from volsurf_core.surface.surface import Surface
 from volsurf_core.validation.cross_validation import inside_spread
-
-_QUOTES_OF_A_BATCH = 10_000  # enough to share NumPy's calls, while a batch stays in the cache
 
 
 class Fits(NamedTuple):
@@ -37,7 +36,7 @@ def fit_symbols(
     chains = dict(split_chains(quotes, **context))
     methods = [method.after(before[symbol]) if symbol in before else method for symbol in chains]
     listed, surfaces = list(chains.values()), []
-    for primed, batch in batches_by_method(methods, listed, _QUOTES_OF_A_BATCH):
+    for primed, batch in batches_by_method(methods, listed):
         surfaces += primed.fit_each([listed[i] for i in batch])
     models = [surface.model for surface in surfaces]
     coefficients = [
@@ -46,14 +45,13 @@ def fit_symbols(
         for each in model.coefficients()
     ]
 
-    fitted = end_to_end(listed or [Chain.from_frame(quotes)]).fitted()
-    counts = [np.count_nonzero(chain.is_fitted) for chain in listed]
-    slices = Slices(models, np.cumsum([0, *counts]), fitted.tau)
-    vol = slices.volatility(np.arange(len(fitted)), fitted.log_moneyness)
-    owner = np.arange(len(chains)).repeat(counts)
+    joined = Chains.of(quotes)
+    fitted, owner = joined.quotes, joined.symbol
+    vol = joined.model_iv(models, fitted.log_moneyness)
 
     def mean_of_known(values: Floats) -> Floats:
-        return pd.Series(values).groupby(owner).mean().reindex(range(len(chains))).to_numpy()
+        is_known = ~np.isnan(values)
+        return group_mean(owner, np.where(is_known, values, 0.0), len(chains), is_known * 1.0)
 
     summary = {
         "symbol": list(chains),

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from volsurf_core.market.chain import Chain, end_to_end
+from volsurf_core.market.chain import Chain
 from volsurf_core.numerics.arrays import Bools, Floats, Ints, run_bounds
 
 Protocol = Literal["kfold", "loo", "expiry", "wings"]
@@ -37,10 +37,10 @@ class Hidden(NamedTuple):
 
 
 class Day:
-    """One date's chains end to end. A smile is one expiry of one symbol."""
+    """One date's chains, and their quotes end to end. A smile is one expiry of one symbol."""
 
-    def __init__(self, chains: Sequence[Chain]) -> None:
-        self.chains, self.quotes = chains, end_to_end(chains)
+    def __init__(self, chains: Sequence[Chain], quotes: Chain) -> None:
+        self.chains, self.quotes = chains, quotes
         self.bounds = np.cumsum([0, *map(len, chains)])
         self.symbol = np.arange(len(chains)).repeat(np.diff(self.bounds))
         self.smile = _run_numbers(self.symbol, self.quotes.tau)
@@ -62,6 +62,10 @@ class Day:
         """For each scored quote, the scored strikes below and above it in its smile and group."""
         keys = [each[self.scored] for each in (self.smile, *group)]
         return _either_side(self.quotes.strike[self.scored], *keys)
+
+    def targets(self, symbol: int) -> Ints:
+        """The positions of the scored quotes in a symbol's chain."""
+        return self.is_scored[self.bounds[symbol] : self.bounds[symbol + 1]].nonzero()[0]
 
     def folds(self, hidden: Hidden, symbol: int) -> Iterator[tuple[Chain, Ints]]:
         """For each fold of a symbol, the chain that it sees and the quotes that it predicts."""

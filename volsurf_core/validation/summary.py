@@ -42,9 +42,8 @@ def describe_underlyings(raw_quotes: pd.DataFrame, sectors: pd.DataFrame) -> pd.
     over the third (Ulrich et al. 2023, section 5). Volume is that of each contract's latest quote.
     """
     contract = ["symbol", "expiry", "settlement", "strike", "option_type", "root"]
-    latest = raw_quotes.sort_values("quote_time", kind="stable").drop_duplicates(
-        contract, keep="last"
-    )
+    latest = raw_quotes[[*contract, "quote_time", "volume"]]
+    latest = latest.sort_values("quote_time", kind="stable").drop_duplicates(contract, keep="last")
     by_symbol = raw_quotes.groupby("symbol")
     symbols = pd.DataFrame(
         {
@@ -65,7 +64,8 @@ def error_partials(cv_errors: pd.DataFrame, underlyings: pd.DataFrame) -> pd.Dat
     """One date's rows of `cv_partials`: counts, sums and a histogram for each mix of buckets."""
     if cv_errors.empty:
         return pd.DataFrame()
-    position = pd.Index(underlyings["symbol"]).get_indexer(cv_errors["symbol"])
+    codes, symbols = pd.factorize(cv_errors["symbol"])
+    position = pd.Index(underlyings["symbol"]).get_indexer(symbols)[codes]
     traits = {name: pd.Categorical(underlyings[name]).take(position) for name in _TRAITS}
     return tally_errors(cv_errors, **traits).to_partials()
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from volsurf_core.methods.arbfree.posterior import Posterior
-from volsurf_core.methods.arbfree.spline import design, spline_values
+from volsurf_core.methods.arbfree.spline import add_gradients, spline_values
 from volsurf_core.numerics.arrays import Floats, Ints
-from volsurf_core.numerics.banded import Rows
+from volsurf_core.numerics.groups import places
 from volsurf_core.surface.model import Model, SliceVolatility
 
 
@@ -33,7 +33,8 @@ class VarianceSplines(Model, kind="arbfree"):
     joins_expiries = True
 
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        earlier, share = self._place(tau)
+        share, whole = np.modf(np.interp(tau, self.tau, np.arange(len(self.tau))))
+        earlier = whole.astype(np.int64)
         if not (is_beyond := tau > self.tau[-1]).any():
             return np.sqrt(self._mix(earlier, share, log_moneyness) / np.maximum(tau, self.tau[0]))
         stretch, rest = _growth(tau / self.tau[-1], self.horizon)
@@ -43,25 +44,12 @@ class VarianceSplines(Model, kind="arbfree"):
 
     @property
     def slicing_key(self) -> Hashable:
-        return type(self), self.log_variance.shape[1]
+        return type(self), self.log_variance.shape[1], self.has_standard_errors
 
     @classmethod
     def sliced(cls, models: Sequence[Self], maturities: Sequence[Floats]) -> SliceVolatility:
-        joined = cls(
-            np.concatenate([each.tau for each in models]),
-            np.concatenate([each.scale for each in models]),
-            np.concatenate([each.log_variance for each in models]),
-        )
-        owner = np.arange(len(models)).repeat([len(tau) for tau in maturities])
-        bounds = np.cumsum([0, *(len(each.tau) for each in models)])
-        first, last, tau = bounds[owner], bounds[owner + 1] - 1, np.concatenate(maturities)
-        pairs = zip(models, maturities, strict=True)
-        share, earlier = np.modf(np.concatenate([each._position(at) for each, at in pairs]))
-        expiry = first + earlier.astype(np.int64)
-        horizon = np.array([each.horizon for each in models])[owner]
-        stretch, rest = _growth(tau / joined.tau[last], horizon)
-        rest *= joined._variance(bounds[1:] - 1, np.zeros(len(models)))[owner]
-        root, years = np.sqrt(stretch), np.maximum(tau, joined.tau[first])
+        joined, expiry, share, stretch, rest, years = _Placed.of(models, maturities)
+        root, rest = np.sqrt(stretch), rest * joined._variance(expiry, np.zeros_like(rest))
 
         def volatility(index: Ints, log_moneyness: Floats) -> Floats:
             variance = joined._mix(expiry[index], share[index], log_moneyness / root[index])
@@ -76,38 +64,45 @@ class VarianceSplines(Model, kind="arbfree"):
     def standard_errors(
         self, log_moneyness: Floats, tau: Floats, weights: Floats, bounds: Ints
     ) -> Floats:
-        if self.posterior is None or not len(tau):
+        if not len(tau):
             return super().standard_errors(log_moneyness, tau, weights, bounds)
-        earlier, share = self._place(tau)
-        stretch, rest = _growth(tau / self.tau[-1], self.horizon)
-        k, size = log_moneyness / np.sqrt(stretch), self.log_variance.shape[1]
+        run = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+        maturities = tau.take(bounds[:-1], mode="clip")
+        return self.sliced_errors([self], [maturities], run, log_moneyness, weights)
+
+    @classmethod
+    def sliced_errors(
+        cls,
+        models: Sequence[Self],
+        maturities: Sequence[Floats],
+        index: Ints,
+        log_moneyness: Floats,
+        weights: Floats,
+    ) -> Floats:
+        joined, expiry, share, stretch, rest, _ = _Placed.of(models, maturities)
+        if not (posteriors := [each.posterior for each in models if each.posterior]):
+            return np.full((len(weights), len(expiry)), np.nan)
         # Total variance is a sum of parts, each of them one spline at one point.
-        parts = [(earlier, k, stretch * (1 - share))]
+        k, never = log_moneyness / np.sqrt(stretch)[index], np.zeros(len(expiry), np.bool_)
+        parts = [(never, k, stretch * (1 - share))]
         if share.any():
-            parts.append((earlier + (share > 0), k, share))
+            parts.append((share > 0, k, share))
         if rest.any():
-            parts.append((earlier, np.zeros_like(k), rest))
-        splines = [(*self._spline(expiry, at), factor) for expiry, at, factor in parts]
-        total = sum(factor * variance for _, variance, factor in splines)
+            parts.append((never, np.zeros_like(k), rest))
+        by_part = [weights]
+        if len(parts) > 1:
+            variances = [
+                factor[index] * joined._variance((expiry + is_later)[index], at)
+                for is_later, at, factor in parts
+            ]
+            by_part = [weights * (each / sum(variances)) for each in variances]
 
-        # Each run has the coefficients of its two expiries to itself.
-        runs, width = len(bounds) - 1, 2 * size
-        offset = width * np.arange(runs).repeat(bounds[1:] - bounds[:-1]) - size * earlier
-        gradients = np.zeros((len(weights), runs * width))
-        for rows, variance, factor in splines:
-            rows = Rows(rows.columns + offset[:, None], rows.values)
-            by_spline = weights * (factor * variance / (2 * total))
-            gradients += [rows.transposed_times(each, runs * width) for each in by_spline]
-        by_run = gradients.reshape(-1, runs, width).transpose(1, 0, 2)
-        return np.sqrt(self.posterior.variances(earlier.take(bounds[:-1], mode="clip"), by_run)).T
-
-    def _place(self, tau: Floats) -> tuple[Ints, Floats]:
-        """The expiry at or before each maturity, and the share of the way to the next."""
-        share, earlier = np.modf(self._position(tau))
-        return earlier.astype(np.int64), share
-
-    def _position(self, tau: Floats) -> Floats:
-        return np.interp(tau, self.tau, np.arange(len(self.tau)))
+        gradients = np.zeros((len(expiry), len(weights), 2 * joined.log_variance.shape[1]))
+        for (is_later, at, _), own in zip(parts, by_part, strict=True):
+            scale, own = joined.scale[expiry + is_later], np.ascontiguousarray(own)
+            add_gradients(index, at, scale, own, is_later, gradients)
+        # The splines are of log variance, which is twice log volatility.
+        return np.sqrt(Posterior.joined(posteriors).variances(expiry, gradients)).T / 2
 
     def _mix(self, earlier: Ints, share: Floats, log_moneyness: Floats) -> Floats:
         variance = self._variance(earlier, log_moneyness)
@@ -119,10 +114,35 @@ class VarianceSplines(Model, kind="arbfree"):
     def _variance(self, expiry: Ints, log_moneyness: Floats) -> Floats:
         return np.exp(spline_values(expiry, log_moneyness, self.scale, self.log_variance))
 
-    def _spline(self, expiry: Ints, log_moneyness: Floats) -> tuple[Rows, Floats]:
-        """The rows of the design, and total variance."""
-        rows = design(expiry, log_moneyness, self.scale, self.log_variance.shape[1])
-        return rows, np.exp(rows.times(self.log_variance.ravel()))
+
+class _Placed(NamedTuple):
+    """Where the maturities of some models lie among their expiries."""
+
+    joined: VarianceSplines
+    """The splines of all the models, end to end."""
+    expiry: Ints
+    """The one at or before each maturity."""
+    share: Floats
+    """Of the way to the next."""
+    stretch: Floats
+    """With `rest`, as `_growth` gives them."""
+    rest: Floats
+    years: Floats
+    """The maturity, or the model's first expiry if that is later."""
+
+    @classmethod
+    def of(cls, models: Sequence[VarianceSplines], maturities: Sequence[Floats]) -> "_Placed":
+        joined = VarianceSplines(
+            np.concatenate([each.tau for each in models]),
+            np.concatenate([each.scale for each in models]),
+            np.concatenate([each.log_variance for each in models]),
+        )
+        owner = np.arange(len(models)).repeat([len(tau) for tau in maturities])
+        tau = np.concatenate(maturities)
+        expiry, share = places(joined.tau, [len(each.tau) for each in models], owner, tau)
+        last, horizon = np.array([(each.tau[-1], each.horizon) for each in models])[owner].T
+        years = np.maximum(tau, joined.tau[expiry])
+        return cls(joined, expiry, share, *_growth(tau / last, horizon), years)
 
 
 def _growth(ratio: Floats, horizon: Floats | float) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from volsurf_core.numerics.arrays import Floats, Ints
+from volsurf_core.numerics.arrays import Bools, Floats, Ints
 from volsurf_core.numerics.banded import Rows
 from volsurf_core.numerics.compiled import in_place
 
@@ -91,6 +91,26 @@ def _evaluate(expiry: Ints, k: Floats, scale: Floats, splines: Floats, values: F
         for j in range(4):
             total += level[j] * splines[own, interval + j]
         values[point] = total
+
+
+@in_place
+def add_gradients(
+    run: Ints, k: Floats, scale: Floats, weights: Floats, is_second: Bools, gradients: Floats
+) -> None:
+    """Add the gradient of each run's Σ weight·spline(k), for each row of `weights`.
+
+    `run` names each point's run. A run has one `scale`, and an entry in `gradients` with room for
+    two splines, of which its own is the first unless it `is_second`.
+    """
+    size = gradients.shape[2] // 2
+    for point in range(len(k)):
+        own = np.uint64(run[point])
+        interval, t, _, _ = locate(k[point], scale[own], size)
+        level, start = basis(t)[0], np.uint64(is_second[own] * size + interval)
+        for row in range(len(weights)):
+            weight = weights[row, point]
+            for j in range(4):
+                gradients[own, row, start + np.uint64(j)] += weight * level[j]
 
 
 def u_at(position: Floats, size: int) -> Floats:

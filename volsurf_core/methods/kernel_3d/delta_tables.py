@@ -6,7 +6,7 @@ The range of deltas is cut into cells. At a distance t from a cell's centre c, a
 
 The first factor is the same for all quotes, and the last is expanded in powers of t. A *table*
 holds the sums of those coefficients over quotes, so tables add up. It is a flat array, indexed by
-power, then by sum (of weights, of weighted volatilities), then by cell.
+block of cells, then by power, then by sum (of weights, of weighted volatilities), then by cell.
 """
 
 import math
@@ -23,6 +23,11 @@ from volsurf_core.pricing.inversion import normal_cdf
 # under 2e-12 of the weight of a quote half the range of deltas away, and less for nearer ones.
 _POWERS = 16
 _CELL_WIDTH = 5.0
+_BLOCK = 32
+"""Cells. With a constant number, the compiler works on several at once."""
+_BLOCK_SIZE = 2 * _POWERS * _BLOCK
+_CELLS = np.arange(float(_BLOCK))  # as doubles, which the compiler cannot make several at once
+_NOTHING = np.empty((0, 2), np.int64)  # is left out
 _NEGLIGIBLE_EXPONENT = -300.0
 _LEAST_REMAINDER = 0.01
 """Of the weights, after subtracting left-out quotes. Under it too many digits have cancelled."""
@@ -48,39 +53,39 @@ class DeltaTables:
         self,
         quotes: Floats,
         expiries: Floats,
+        dividend_yield: Floats,
         maturity_variance: float,
         delta_variance: float,
         min_delta: float,
     ) -> None:
         span = 1 - 2 * min_delta
-        cells = math.ceil(span / (_CELL_WIDTH * delta_variance) - 1e-9)
-        variances = float(maturity_variance), float(delta_variance)
+        blocks = math.ceil(span / (_BLOCK * _CELL_WIDTH * delta_variance) - 1e-9)
+        variances, cells = (float(maturity_variance), float(delta_variance)), blocks * _BLOCK
         self._kernel = Kernel(*variances, float(min_delta), span / cells, cells)
         self._quotes = quotes = np.ascontiguousarray(quotes)
-        self._tables = np.zeros((2, len(expiries), 2 * _POWERS * cells))
+        self._yields = expiries, dividend_yield
+        self._tables = np.zeros((2, len(expiries), blocks * _BLOCK_SIZE))
         # An expiry without quotes of a type stays infinitely far from every maturity.
         self._taus = np.full((2, len(expiries)), np.inf)
-        expiry, work = expiries.searchsorted(quotes[:, TAU]), np.empty((2, cells))
-        _tabulate(quotes, expiry, self._kernel, work, self._tables, self._taus)
+        expiry = expiries.searchsorted(quotes[:, TAU])
+        _tabulate(quotes, expiry, self._kernel, np.empty(_BLOCK), self._tables, self._taus)
 
-    def volatility(self, points: Floats, left_out: Ints) -> Floats:
+    def volatility(self, log_moneyness: Floats, tau: Floats, left_out: Ints = _NOTHING) -> Floats:
         """At each point, without the quotes from the first to before the second of `left_out`.
 
         Those must be of the point's own maturity. It is NaN where no quote of its type remains.
-        The rows of `points` are maturity, log-moneyness and dividend yield.
         """
-        order, vol = points[0].argsort(kind="stable"), np.empty(len(left_out))
-        work = np.empty((2, self._tables.shape[2])), np.zeros(2)
+        points = np.array([tau, log_moneyness, np.interp(tau, *self._yields)])
+        order, vol = tau.argsort(kind="stable"), np.empty(len(tau))
         sums = self._quotes, self._tables, self._taus, self._kernel
-        _solve_all(points, left_out, order, *sums, *work, vol)
+        _solve_all(points, left_out, order, *sums, np.empty(self._tables.shape[2]), vol)
         return vol
 
 
 @in_place
 def _tabulate(
-    quotes: Floats, expiry: Ints, kernel: Kernel, work: Floats, tables: Floats, taus: Floats
+    quotes: Floats, expiry: Ints, kernel: Kernel, weights: Floats, tables: Floats, taus: Floats
 ) -> None:
-    cells, term, slope = kernel.cells, work[0], work[1]
     # Along evenly spaced cells the ratio of Gaussian weights changes by a constant factor.
     step = kernel.cell_width / kernel.delta_variance
     fall = math.exp(-step * kernel.cell_width)
@@ -91,18 +96,16 @@ def _tabulate(
         first_slope = distance / kernel.delta_variance
         weight = quotes[i, VEGA] * math.exp(-0.5 * distance * first_slope)
         ratio = math.exp(min(step * (distance - kernel.cell_width / 2), -_NEGLIGIBLE_EXPONENT))
-        for cell in range(cells):
-            term[cell], slope[cell] = weight, first_slope - cell * step
-            weight, ratio = weight * ratio, ratio * fall
-        table = tables[side, expiry[i]]
-        for power in range(_POWERS):
-            weights, totals = table[2 * power * cells :], table[(2 * power + 1) * cells :]
-            factor = 1 / (power + 1)
-            for cell in range(cells):
-                value = term[cell]
-                weights[cell] += value
-                totals[cell] += value * iv
-                term[cell] = value * slope[cell] * factor
+        for block in range(kernel.cells // _BLOCK):
+            for cell in range(_BLOCK):
+                weights[cell], weight, ratio = weight, weight * ratio, ratio * fall
+            table = tables[side, expiry[i], block * _BLOCK_SIZE :]
+            for cell in range(_BLOCK):
+                term, slope = weights[cell], first_slope - (block * _BLOCK + _CELLS[cell]) * step
+                for power in range(_POWERS):
+                    table[2 * power * _BLOCK + cell] += term
+                    table[(2 * power + 1) * _BLOCK + cell] += term * iv
+                    term *= slope * (1 / (power + 1))
 
 
 @in_place
@@ -140,9 +143,10 @@ def _smooth(delta: float, at: _Target, table: Floats, quotes: Floats, kernel: Ke
     cell = min(max(int(position), 0), kernel.cells - 1)
     offset = (position - cell - 0.5) * kernel.cell_width
     weights = total = 0.0
-    square, row = offset * offset, np.uint64(kernel.cells)
+    square, row = offset * offset, np.uint64(_BLOCK)
+    first = cell // _BLOCK * _BLOCK_SIZE + cell % _BLOCK
     for power in range(_POWERS - 2, -1, -2):  # Horner's rule by pairs halves the wait for each sum
-        j = np.uint64(2 * power * kernel.cells + cell)
+        j = np.uint64(first + 2 * power * _BLOCK)
         weights = weights * square + (table[j] + offset * table[j + row + row])
         total = total * square + (table[j + row] + offset * table[j + row + row + row])
     least = _LEAST_REMAINDER * weights
@@ -176,16 +180,22 @@ def _delta(at: _Target, vol: float) -> float:
 
 
 @in_place
-def _solve(at: _Target, table: Floats, quotes: Floats, kernel: Kernel) -> float:
-    """The volatility whose own delta, held within the range, returns it."""
+def _solve(
+    at: _Target, ends: tuple[float, float], table: Floats, quotes: Floats, kernel: Kernel
+) -> float:
+    """The volatility whose own delta, held within the range, returns it.
+
+    `ends` are the volatilities at the lowest and the highest delta, with no quote left out.
+    """
     # The end of the range on the option's out-of-the-money side is tried first.
-    old = kernel.min_delta if at.log_moneyness >= 0 else 1 - kernel.min_delta
-    vol = _smooth(old, at, table, quotes, kernel)
+    is_high, sees_all = at.log_moneyness >= 0, at.first == at.stop
+    old = kernel.min_delta if is_high else 1 - kernel.min_delta
+    vol = ends[1 - is_high] if sees_all else _smooth(old, at, table, quotes, kernel)
     old_miss = _delta(at, vol) - old
     if old_miss * (old - 0.5) >= 0:
         return vol
     new = 1 - old
-    vol = _smooth(new, at, table, quotes, kernel)
+    vol = ends[int(is_high)] if sees_all else _smooth(new, at, table, quotes, kernel)
     new_miss = _delta(at, vol) - new
     if new_miss * (new - 0.5) >= 0:
         return vol
@@ -216,8 +226,7 @@ def _solve_all(
     tables: Floats,
     taus: Floats,
     kernel: Kernel,
-    mixed: Floats,
-    mixed_tau: Floats,
+    table: Floats,
     vol: Floats,
 ) -> None:
     """In order of maturity, so that a table is mixed once for all the points that share it."""
@@ -225,12 +234,18 @@ def _solve_all(
     for expiry in range(taus.shape[1]):
         has_puts |= taus[0, expiry] < math.inf
         has_calls |= taus[1, expiry] < math.inf
-    for i in order:
-        tau, k, dividend_yield = points[0, i], points[1, i], points[2, i]
-        side = int(k >= 0 if has_puts and has_calls else has_calls)
-        if tau != mixed_tau[side]:
-            _mix(mixed[side], tables[side], taus[side], tau, kernel)
-            mixed_tau[side] = tau
-        scale = math.exp(-dividend_yield * tau)
-        at = _Target(float(side), tau, k, scale, left_out[i, 0], left_out[i, 1])
-        vol[i] = _solve(at, mixed[side], quotes, kernel)
+    for side in range(2):
+        mixed_tau, scale, ends = 0.0, 0.0, (0.0, 0.0)
+        for i in order:
+            tau, k = points[0, i], points[1, i]
+            if side != (k >= 0 if has_puts and has_calls else has_calls):
+                continue
+            if tau != mixed_tau:
+                _mix(table, tables[side], taus[side], tau, kernel)
+                mixed_tau, scale = tau, math.exp(-points[2, i] * tau)
+                at = _Target(float(side), tau, k, scale, 0, 0)
+                lowest = _smooth(kernel.min_delta, at, table, quotes, kernel)
+                ends = lowest, _smooth(1 - kernel.min_delta, at, table, quotes, kernel)
+            first, stop = (left_out[i, 0], left_out[i, 1]) if len(left_out) else (0, 0)
+            at = _Target(float(side), tau, k, scale, first, stop)
+            vol[i] = _solve(at, ends, table, quotes, kernel)

@@ -63,21 +63,21 @@ class Kernel3D(Method):
 
     def fit_model(self, chain: Chain) -> Model:
         is_used = self._is_used(chain)
-        if _count_strikes(chain, is_used) < _MIN_STRIKES:
+        if not _has_strikes(chain, is_used, _MIN_STRIKES):
             return TooFewQuotes()
         return self._model(chain, is_used)
 
     def shortcut(self, chain: Chain, targets: Ints) -> Floats:
         is_used = self._is_used(chain)
         # With so few strikes, losing one can leave no fit at all.
-        if _count_strikes(chain, is_used & chain.is_fitted) <= _MIN_STRIKES:
+        if not _has_strikes(chain, is_used & chain.is_fitted, _MIN_STRIKES + 1):
             return self.brute_force(chain, targets)
         strikes = run_bounds(chain.tau, chain.strike)
         after = np.searchsorted(strikes, targets, side="right")
         own_strike = np.column_stack([strikes[after - 1], strikes[after]])
         left_out = np.searchsorted(is_used.nonzero()[0], own_strike)
         points = chain.log_moneyness[targets], chain.tau[targets]
-        predicted = self._model(chain, is_used).volatility_without(left_out, *points)
+        predicted = self._model(chain, is_used).tables.volatility(*points, left_out)
         if (was_last_of_type := np.isnan(predicted)).any():
             predicted[was_last_of_type] = self.brute_force(chain, targets[was_last_of_type])
         return predicted
@@ -100,9 +100,12 @@ class Kernel3D(Method):
         )
 
 
-def _count_strikes(chain: Chain, which: Bools) -> int:
-    """The distinct pairs of maturity and strike among the chosen quotes."""
-    return len(run_bounds(chain.tau[which], chain.strike[which])) - 1
+def _has_strikes(chain: Chain, which: Bools, count: int) -> bool:
+    """Whether the chosen quotes have so many distinct pairs of maturity and strike."""
+    strikes = chain.strike[which]
+    if len(set(strikes[: 2 * count].tolist())) >= count:  # the first few nearly always do
+        return True
+    return len(run_bounds(chain.tau[which], strikes)) > count
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,17 +122,12 @@ class DeltaKernel(Model, kind="kernel_3d"):
     min_delta: float
 
     def volatility(self, log_moneyness: Floats, tau: Floats) -> Floats:
-        return self.volatility_without(np.zeros((len(tau), 2), np.int64), log_moneyness, tau)
-
-    def volatility_without(self, left_out: Ints, log_moneyness: Floats, tau: Floats) -> Floats:
-        """At each point, without the quotes of its maturity in its range of rows `left_out`."""
-        dividend_yield = np.interp(tau, self.tau, self.dividend_yield)
-        return self._tables.volatility(np.array([tau, log_moneyness, dividend_yield]), left_out)
+        return self.tables.volatility(log_moneyness, tau)
 
     @cached_property
-    def _tables(self) -> DeltaTables:
-        variances = self.maturity_variance, self.delta_variance
-        return DeltaTables(self.quotes, self.tau, *variances, self.min_delta)
+    def tables(self) -> DeltaTables:
+        kernel = self.maturity_variance, self.delta_variance, self.min_delta
+        return DeltaTables(self.quotes, self.tau, self.dividend_yield, *kernel)
 
 
 KERNEL_3D = Kernel3D()

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from numba import njit
 
+from volsurf_core.market.chain import Chain
 from volsurf_core.methods.packed import PackedMethod, PackedSmiles, Strikes, to_moneyness
 from volsurf_core.methods.spline.gev_tails import with_gev_tails
 from volsurf_core.numerics.arrays import Floats, Ints
@@ -82,21 +83,22 @@ class Spline(PackedMethod):
     def has_shortcut(self) -> bool:
         return super().has_shortcut and self.tails == "polynomial"
 
-    def fit_smiles(self, strikes: Strikes) -> Model:
-        model = self._smiles(strikes)
-        if self.thin_expiries == "drop" and len(strikes.tau) < len(strikes.chain.curve.tau):
-            return WithoutExpiries(model, np.setdiff1d(strikes.chain.curve.tau, strikes.tau))
-        return model
-
-    def _smiles(self, strikes: Strikes) -> Model:
+    def fit_smiles(self, strikes: Strikes) -> Floats:
         splines = np.empty((len(strikes.tau), _SPLINE_SIZE))
         _fit_all(strikes.bounds, _observations(strikes), self.order == "quartic", splines)
-        if self.tails == "polynomial":
-            return SplineSmiles(strikes.tau, splines)
-        ends = np.column_stack([strikes.bounds[:-1], strikes.bounds[1:] - 1])
-        edges, vols = np.log(strikes.moneyness[ends]), strikes.iv[ends]
-        smiles = map(with_gev_tails, map(SplineSmile, splines), strikes.tau, edges, vols)
-        return SmileStack(strikes.tau, tuple(smiles))
+        return splines
+
+    def model_of(self, chain: Chain, strikes: Strikes, smiles: Floats, own: slice) -> Model:
+        tau, splines = strikes.tau[own], smiles[own]
+        model: Model = SplineSmiles(tau, splines)
+        if self.tails == "gev":
+            ends = np.column_stack([strikes.bounds[:-1], strikes.bounds[1:] - 1])[own]
+            quoted = np.log(strikes.moneyness[ends]), strikes.iv[ends]
+            with_tails = map(with_gev_tails, map(SplineSmile, splines), tau, *quoted)
+            model = SmileStack(tau, tuple(with_tails))
+        if self.thin_expiries == "drop" and len(tau) < len(chain.curve.tau):
+            return WithoutExpiries(model, np.setdiff1d(chain.curve.tau, tau))
+        return model
 
     def leave_each_out(self, strikes: Strikes) -> Floats:
         predicted = np.empty_like(strikes.moneyness)
