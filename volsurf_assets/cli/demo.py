@@ -5,8 +5,10 @@ from volsurf_assets.cli.progress import RunProgress
 from volsurf_assets.cli.run import Request, run, show_data, show_problems, workers_for
 from volsurf_assets.cli.terminal import results, show, show_message
 from volsurf_assets.datasets import REPORT_ASSET
+from volsurf_assets.engine.compiling import compile_method
 from volsurf_assets.errors import VolsurfError
 from volsurf_assets.home import Home, write_text
+from volsurf_assets.settings import Settings
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.simulation import SimulatedMarket
 
@@ -22,7 +24,8 @@ def run_demo(home: Home, workers: int | None) -> None:
     show_message(f"Simulating an index and {MARKET.n_stocks} stocks on {MARKET.n_dates} dates.")
     request, progress = Request(select=[REPORT_ASSET], workers=workers), RunProgress()
     with progress.shown(), workers_for(home, request, progress) as executor:
-        executor.warm_up()
+        # Each worker compiles other methods now, or later all would compile the same ones.
+        executor.warm_up(compile_method, Settings().methods)
         _write_files(home)
         result = run(home, request, progress, executor)
     show_data(result)

@@ -1,12 +1,25 @@
-"""Whether Numba is compiling, in this process or in one of its workers."""
+"""Numba's compiling: whether this process or a worker is at it, and getting it done early."""
 
 import multiprocessing
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+import pandas as pd
 from numba.core import event
 
+from volsurf_core import cross_validate, fit, get_method
+
 _COMPILE_EVENT = "numba:compile"  # not sent for a function that is loaded from the cache
+
+
+def compile_method(name: str) -> None:
+    """Put a method's kernels into Numba's cache, by using it on a made-up smile."""
+    strike = np.linspace(80.0, 120.0, 9)
+    smile = {"strike": strike, "option_type": "C", "iv": 0.2 + (strike / 100 - 1) ** 2}
+    quotes = pd.DataFrame(smile).assign(tau=0.25, forward=100.0)
+    fit(quotes, name).moments(0.25)
+    cross_validate(quotes, name, "loo" if get_method(name).has_shortcut else "kfold")
 
 
 class CompileCounter(event.Listener):

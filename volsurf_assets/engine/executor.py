@@ -22,6 +22,8 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _QUEUED_PER_WORKER = 16
+_COLLECTION_THRESHOLD = 20_000
+"""New objects between searches for cycles, of which a task makes few. Python's default is 700."""
 
 
 class Executor:
@@ -58,11 +60,11 @@ class Executor:
             return Executor(workers=1)
         return self
 
-    def warm_up(self) -> None:
-        """Start two local workers now, so that they are ready when this process has work."""
+    def warm_up(self, function: Callable[[Item], object], items: Sequence[Item]) -> None:
+        """Start the local workers now, on work whose answers nobody waits for."""
         if not self._dask_address and self._workers > 1:
-            for _ in range(2):
-                self._pool.submit(int)
+            for item in items:
+                self._pool.submit(_on_one_thread, function, item)
 
     def map(self, function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
         """Each item's answer, in the items' order."""
@@ -139,6 +141,7 @@ def _start_worker(lifeline: Any, compiles: CompileCounter | None) -> None:
     importlib.import_module("volsurf_assets.datasets")
     _thread_pools()
     gc.freeze()  # spares each later collection the objects that the imports made
+    gc.set_threshold(_COLLECTION_THRESHOLD)
     gc.enable()
 
 
