@@ -26,7 +26,7 @@ from volsurf_assets.warehouse.catalogue.market import (
 from volsurf_assets.warehouse.catalogue.reference import DIVIDEND_YIELDS, DIVIDENDS
 from volsurf_assets.warehouse.manifest import Manifest
 from volsurf_core.market import cleaning as cleaner
-from volsurf_core.market.contracts import CONTRACT, currencies_of
+from volsurf_core.market.contracts import currencies_of
 from volsurf_core.market.dividend_checks import describe_faults
 from volsurf_core.market.dividends import DAYS_AHEAD, DAYS_BACK, YIELD_LIFE_DAYS
 from volsurf_core.market.forwards import ForwardSettings, Underlyings, implied_forwards
@@ -181,14 +181,7 @@ def clean_quotes(
     return cleaner.clean_quotes(raw_quotes, forwards, expected_dividends, cleaning, american)
 
 
-_COUNTED = (*CONTRACT[1:], "root", "quote_time", "volume", "asset_class")
-
-
-@dataset(
-    reads=[Input(RAW_QUOTES, columns=_COUNTED), SECTORS],
-    writes=UNDERLYINGS,
-    needs="a file of quotes",
-)
+@dataset(reads=[RAW_QUOTES, SECTORS], writes=UNDERLYINGS, needs="a file of quotes")
 def underlyings(raw_quotes: DataFrame, sectors: DataFrame) -> DataFrame:
     """Each symbol's asset class, sector and volume bucket."""
     return describe_underlyings(raw_quotes, sectors)

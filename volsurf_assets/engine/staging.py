@@ -144,6 +144,9 @@ class DateSorter:
             yield ALL_DATES, rows
             return
         dates = rows["date"].to_numpy()
+        if (dates == dates[0]).all():
+            yield str(dates[0]), rows
+            return
         order = pc.sort_indices(rows["date"]).to_numpy()
         for positions in np.split(order, run_bounds(dates[order])[1:-1]):
             yield str(dates[positions[0]]), _take(rows, positions)

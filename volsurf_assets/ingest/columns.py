@@ -33,7 +33,8 @@ def as_text(column: pa.Array) -> pa.Array:
 
 def distinct(column: pa.Array) -> tuple[list[str], Ints]:
     """The trimmed texts that occur, with "" for a null, and the position of each row's."""
-    coded = as_text(column).dictionary_encode(null_encoding="encode")
+    # To mask is the quicker, and the same where there is no null.
+    coded = as_text(column).dictionary_encode("encode" if column.null_count else "mask")
     texts = [_tidy(text or "") for text in coded.dictionary.to_pylist()]
     return texts, coded.indices.to_numpy()
 

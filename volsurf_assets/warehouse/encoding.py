@@ -28,11 +28,13 @@ ROWS_OF_A_PAGE = 2**17
 
 _ROUNDED_TABLES = {
     *("surface_grid", "smiles", "moments", "term_moments", "signals"),
-    *("cv_errors", "cv_summary", "pricing_errors"),
+    *("cv_errors", "cv_summary", "pricing_errors", "smoothness"),
 }
+_COUNTS = frozenset({"volume", "open_interest"})
+"""Doubles that hold whole numbers. Their last bytes are zero, so they too are best split."""
 _REPEATING = {
     *("tau", "spot", "forward", "discount", "strike", "bin_errors"),
-    *("bid", "ask", "mid", "price", "volume", "open_interest"),
+    *("bid", "ask", "mid", "price", *_COUNTS),
 }
 
 
@@ -70,7 +72,7 @@ def writer_options(rows: pa.Table, table: Table | None) -> dict[str, Any]:
     """A dictionary for what repeats. Other doubles are split into streams of their first bytes,
     their second bytes and so on, of which the leading ones compress well. Rows of users' files have
     no `table`."""
-    computed = computed_columns(table) if table else frozenset()
+    split = _COUNTS | (computed_columns(table) if table else frozenset())
     paths = {
         field.name: f"{field.name}.list.element" if pa.types.is_list(field.type) else field.name
         for field in rows.schema
@@ -78,15 +80,15 @@ def writer_options(rows: pa.Table, table: Table | None) -> dict[str, Any]:
     if rows.num_rows < _FEW_ROWS and list(paths) == list(paths.values()):
         return {"compression": "none", "use_dictionary": False}
     is_large = _count_values(rows) >= _MANY_VALUES
-    # Only rounded numbers repay the time of a harder search.
-    level = 5 if table and table.name in _ROUNDED_TABLES else 3
-    repeating = [path for name, path in paths.items() if name not in computed]
+    # A harder search takes twice the time for 2% of the bytes, which only the largest table repays.
+    level = 5 if table and table.name == "surface_grid" else 3
+    repeating = [path for name, path in paths.items() if name not in split]
     return {
         "compression": "zstd",
         "compression_level": level if is_large else 1,
         "max_rows_per_page": ROWS_OF_A_PAGE,
         "use_dictionary": repeating if is_large else False,
-        "use_byte_stream_split": [path for name, path in paths.items() if name in computed],
+        "use_byte_stream_split": [path for name, path in paths.items() if name in split],
     }
 
 

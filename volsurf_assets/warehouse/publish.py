@@ -44,8 +44,10 @@ def publish(home: Home) -> None:
         with replacing(home.database) as draft, _copy_of_database(home, draft) as connection:
             changed = [name for name in scripts if published.get(name) != wanted[name]]
             _make_room(connection, changed)
+            connection.begin()  # or each of hundreds of statements would wait for the disk
             for name in changed:
                 connection.execute(scripts[name])
+            connection.commit()
             rows = ", ".join(f"({literal(k)}, {literal(v)})" for k, v in wanted.items())
             connection.execute(
                 "create schema if not exists volsurf; create or replace view volsurf.published as "

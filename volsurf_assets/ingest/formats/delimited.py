@@ -183,7 +183,7 @@ class _Body:
     def _regular(
         self, block: bytes, starts: np.ndarray, line: int, wanted: Sequence[int]
     ) -> Chunk | None:
-        if b'"' in block and f'{self.delimiter} "'.encode() in block:
+        if b'"' in block and self._pads_quotes(block):
             return None
         names = [str(index) for index in range(self.width)]
         try:
@@ -210,6 +210,12 @@ class _Body:
             numbered(line, len(table)),
             lambda at: block[starts[at] : starts[at + 1] - 1].decode(),
         )
+
+    def _pads_quotes(self, block: bytes) -> bool:
+        """Whether a space stands between a delimiter and a quotation mark."""
+        letters = np.frombuffer(block, np.uint8)
+        before = np.flatnonzero((letters[1:-1] == ord(" ")) & (letters[2:] == ord('"')))
+        return bool((letters[before] == ord(self.delimiter)).any())
 
     def _irregular(self, block: bytes, first_line: int, wanted: Sequence[int]) -> Chunk:
         lines = block.decode().split("\n")[:-1]

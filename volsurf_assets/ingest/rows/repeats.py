@@ -89,7 +89,8 @@ class Duplicates:
         reading, seen = self._reading, sum(map(len, self._contracts))
         if seen > (_ROWS_COMPARED if reading.assumed else 0):
             return
-        if "time" in reading.match.positions and "date" not in reading.assumed:
+        has_times = "time" in reading.match.positions and "date" not in reading.assumed
+        if has_times and rows["quote_time"].null_count:
             # Snapshots after the close all count as the close.
             rows = rows.filter(rows["quote_time"].is_valid())
         self._contracts.append(row_hashes(rows, (*_CONTRACT, "date", "quote_time")))
