@@ -23,10 +23,14 @@ from volsurf_assets.warehouse.surface_state import decode_surface
 from volsurf_assets.warehouse.table import Table
 from volsurf_core.methods.method import Method
 
+_SIZE_OF_A_SURFACE = 400
+"""About the rows of its grid."""
+
 
 class Slice(NamedTuple):
     paths: tuple[str, ...] = ()
     digest: str = ""
+    n_rows: int = 0
     filters: list[list[tuple[str, str, Any]]] | None = None
     """Which of the files' rows, in pyarrow's disjunctive form."""
 
@@ -34,7 +38,8 @@ class Slice(NamedTuple):
     def of(cls, files: Iterable[Result | Piece]) -> "Slice":
         present = [file for file in files if file.path]
         paths = tuple(str(file.path) for file in present)
-        return cls(paths, " ".join(file.digest for file in present))
+        digest = " ".join(file.digest for file in present)
+        return cls(paths, digest, sum(file.n_rows for file in present))
 
 
 Resolver = Callable[[str], Slice | None]
@@ -64,12 +69,12 @@ class StoredResults:
             first = min([first, *self.quote_dates[: bisect_left(self.quote_dates, first)][-lag:]])
         return self._results(table.name, method if table.by_method else NO_METHOD, first)
 
-    def _row_digests(self, table: Table, keys: tuple[str, ...]) -> pd.Series:
-        """A hash of the rows that share each value of the keys, sorted by those values."""
+    def _row_digests(self, table: Table, keys: tuple[str, ...]) -> pd.DataFrame:
+        """The `digest` and `n_rows` of the rows that share each value of the keys, in order."""
         paths = Slice.of(self.results(table, NO_METHOD).values()).paths
         rows = parquet.to_frame(parquet.read(self.home, table, paths))
         hashes = pd.util.hash_pandas_object(rows, index=False)
-        return hashes.groupby([rows[key] for key in keys]).sum()
+        return hashes.groupby([rows[key] for key in keys]).agg(digest="sum", n_rows="size")
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,10 @@ class Input:
     def dates_reading(self, stored_results: StoredResults, changed: set[str]) -> set[str]:
         """The dates whose slice holds the table's results of the `changed` dates."""
         return changed if self.table.daily or not changed else set(stored_results.dates)
+
+    def size(self, where: Slice) -> int:
+        """How much work and memory the rows stand for, if a quote counts as one."""
+        return where.n_rows
 
     def decode(self, rows: pa.Table) -> Any:
         """The rows in the form that the dataset's function takes."""
@@ -164,6 +173,9 @@ class Surfaces(Earlier):
 
     lag: int = 0
 
+    def size(self, where: Slice) -> int:
+        return _SIZE_OF_A_SURFACE * where.n_rows
+
     def decode(self, rows: pa.Table) -> Any:
         symbols, layouts = rows["symbol"].to_pylist(), rows["state_layout"].to_pylist()
         states = rows["state"].to_numpy()
@@ -185,14 +197,17 @@ class Window(Input):
     def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
         paths = Slice.of(stored_results.results(self.table, method).values()).paths
         digests = stored_results.row_digests(self.table, (self.on,))
-        dates, hashes = [day.date() for day in digests.index], [str(each) for each in digests]
+        dates, counts = [day.date() for day in digests.index], digests["n_rows"].tolist()
+        hashes = [str(each) for each in digests["digest"]]
 
         def resolve(date: str) -> Slice:
             today = dt.date.fromisoformat(date)
             first, last = today - dt.timedelta(self.days), today + dt.timedelta(self.ahead)
-            used = hashes[bisect_left(dates, first) : bisect_right(dates, last)]
+            days = slice(bisect_left(dates, first), bisect_right(dates, last))
+            if not (n_rows := sum(counts[days])):
+                return Slice()
             filters = [[(self.on, ">=", first), (self.on, "<=", last)]]
-            return Slice(paths, fingerprint(*used), filters) if used else Slice()
+            return Slice(paths, fingerprint(*hashes[days]), n_rows, filters)
 
         return resolve
 
@@ -206,22 +221,22 @@ class LastKnown(Input):
 
     def resolver(self, stored_results: StoredResults, method: str) -> Resolver:
         paths = Slice.of(stored_results.results(self.table, method).values()).paths
-        history: dict[str, list[tuple[dt.date, str]]] = {}
-        for (key, day), digest in stored_results.row_digests(
-            self.table, (self.per, "date")
-        ).items():
-            history.setdefault(key, []).append((day.date(), str(digest)))
+        history: dict[str, list[tuple[dt.date, str, int]]] = {}
+        digests = stored_results.row_digests(self.table, (self.per, "date"))
+        for (key, day), digest, count in digests.itertuples():
+            history.setdefault(key, []).append((day.date(), str(digest), count))
 
         def resolve(date: str) -> Slice:
             today = dt.date.fromisoformat(date)
             filters: list[list[tuple[str, str, Any]]] = []
-            used = []
+            used, n_rows = [], 0
             for key, known in history.items():
                 position = bisect_right(known, today, key=lambda entry: entry[0]) - 1
-                day, digest = known[position]
+                day, digest, count = known[position]
                 if position >= 0 and (today - day).days <= self.days:
                     filters.append([(self.per, "=", key), ("date", "=", day)])
                     used.append(digest)
-            return Slice(paths, fingerprint(*used), filters) if used else Slice()
+                    n_rows += count
+            return Slice(paths, fingerprint(*used), n_rows, filters) if used else Slice()
 
         return resolve

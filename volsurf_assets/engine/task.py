@@ -10,9 +10,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import duckdb
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -43,6 +45,17 @@ class Task:
     n_shards: int = 1
     """With more than one, the task covers only the symbols that hash to its `shard`."""
 
+    @property
+    def size(self) -> int:
+        """That of its largest input, in rows of quotes or the like."""
+        inputs = zip(self.dataset.reads, self.slices, strict=True)
+        return max(source.size(where) for source, where in inputs)
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether any of its inputs has."""
+        return any(where.paths for where in self.slices)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -51,13 +64,14 @@ class Outcome:
 
 
 def execute(batch: Sequence[Task]) -> list[Outcome]:
-    """Run tasks of one date and shard.
+    """Run tasks of one shard.
 
     An input that several of them take is read once and shared, so no dataset may change its inputs.
     """
     with ExitStack() as stack, reusing():
         reader = _Reader(batch[0].home, stack)
-        return [_execute(task, reader) for task in batch]
+        alike = groupby(batch, lambda task: (task.dataset, task.method))
+        return [outcome for _, tasks in alike for outcome in _execute(list(tasks), reader)]
 
 
 class _Reader:
@@ -67,18 +81,22 @@ class _Reader:
         self._home, self._stack = home, stack
         self._decoded: dict[Hashable, Any] = {}
 
-    def frames(self, task: Task) -> dict[str, Any]:
-        """A daily dataset's arguments."""
+    def arguments(self, task: Task) -> dict[str, Any]:
+        """The inputs of the dataset's function."""
+        if not task.has_rows:
+            return {}
+        return self._frames(task) if task.dataset.daily else self._relations(task)
+
+    def _frames(self, task: Task) -> dict[str, Any]:
         inputs = {}
         for source, where in zip(task.dataset.reads, task.slices, strict=True):
-            key = (replace(source, name=""), where.paths, where.digest)
+            key = (source.table, source.columns, type(source).decode, where.paths, where.digest)
             if key not in self._decoded:
                 self._decoded[key] = source.decode(_read(task, source, where))
             inputs[source.parameter] = self._decoded[key]
         return inputs
 
-    def relations(self, task: Task) -> dict[str, duckdb.DuckDBPyRelation]:
-        """A history dataset's arguments."""
+    def _relations(self, task: Task) -> dict[str, duckdb.DuckDBPyRelation]:
         connection, relations = self._stack.enter_context(self._database.cursor()), {}
         connection.execute("set enable_progress_bar = false")
         for source, where in zip(task.dataset.reads, task.slices, strict=True):
@@ -98,19 +116,32 @@ class _Reader:
         return self._stack.enter_context(duckdb.connect(config=config))
 
 
-def _execute(task: Task, reader: _Reader) -> Outcome:
-    """Read the inputs, call the dataset's function, and write its tables."""
+def _execute(tasks: Sequence[Task], reader: _Reader) -> list[Outcome]:
+    """Read the inputs, call the dataset's function, and write its tables.
+
+    Each step is taken for all the tasks before the next, so that its code stays in the processor's
+    caches. On small dates, fetching that code costs more than the rows do.
+    """
+    arguments = list(map(reader.arguments, tasks))
+    frames = list(map(_compute, tasks, arguments))
+    tables = list(map(_conform, tasks, frames))
+    return _store(tasks, tables)
+
+
+def _compute(task: Task, arguments: Mapping[str, Any]) -> Sequence[pd.DataFrame]:
     dataset = task.dataset
-    if not any(where.paths for where in task.slices):  # no rows in, none out
-        return _store(task, [parquet.arrow_schema(table).empty_table() for table in dataset.writes])
-    inputs = reader.frames(task) if dataset.daily else reader.relations(task)
-    returned = dataset.compute(**inputs, **task.settings)
-    frames = returned if len(dataset.writes) > 1 else (returned,)
+    if not task.has_rows:
+        return [pd.DataFrame()] * len(dataset.writes)
+    returned = dataset.compute(**arguments, **task.settings)
+    return returned if len(dataset.writes) > 1 else [returned]
+
+
+def _conform(task: Task, frames: Sequence[pd.DataFrame]) -> list[pa.Table]:
     constants: dict[str, Any] = {"method": task.method}
-    if dataset.daily:
+    if task.dataset.daily:
         constants["date"] = dt.date.fromisoformat(task.date)
-    tables = [parquet.conform(t, f, constants) for t, f in zip(dataset.writes, frames, strict=True)]
-    return _store(task, tables)
+    outputs = zip(task.dataset.writes, frames, strict=True)
+    return [_in_order(task, parquet.conform(table, frame, constants)) for table, frame in outputs]
 
 
 def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
@@ -122,10 +153,10 @@ def merge(task: Task, shards: Sequence[Outcome]) -> Outcome:
         task.dataset.writes, zip(*(s.files for s in shards), strict=True), strict=True
     ):
         paths = [file.path for file in files if file.path]
-        tables.append(parquet.read(task.home, table, paths))
+        tables.append(_in_order(task, parquet.read(task.home, table, paths)))
         for path in paths:
             (task.home.store / path).unlink()
-    return _store(replace(task, shard=0, n_shards=1), tables)
+    return _store([replace(task, shard=0, n_shards=1)], [tables])[0]
 
 
 def _read(task: Task, source: Input, where: Slice) -> pa.Table:
@@ -138,24 +169,30 @@ def _read(task: Task, source: Input, where: Slice) -> pa.Table:
     return rows.filter(pc.is_in(rows["symbol"], pa.array(mine, pa.string())))
 
 
-def _store(task: Task, tables: list[pa.Table]) -> Outcome:
-    dataset = task.dataset
-    if dataset.by_symbol:
-        tables = [_by_symbol(rows) for rows in tables]
-    files = tuple(
+def _store(tasks: Sequence[Task], tables: Sequence[Sequence[pa.Table]]) -> list[Outcome]:
+    files = list(map(_write, tasks, tables))
+    return list(map(Outcome, files, map(_metrics, tasks, tables)))
+
+
+def _write(task: Task, tables: Sequence[pa.Table]) -> tuple[StoredFile, ...]:
+    return tuple(
         parquet.write_result(task.home, table, rows, task.date, _label(task, table))
-        for table, rows in zip(dataset.writes, tables, strict=True)
+        for table, rows in zip(task.dataset.writes, tables, strict=True)
     )
-    if dataset.metrics is None or task.n_shards > 1:
-        return Outcome(files, {})
-    figures = dataset.metrics(*tables)
-    return Outcome(files, {k: v for k, v in figures.items() if v is not None and math.isfinite(v)})
 
 
-def _by_symbol(rows: pa.Table) -> pa.Table:
-    symbols = rows["symbol"]
-    if len(symbols) < 2:
+def _metrics(task: Task, tables: Sequence[pa.Table]) -> dict[str, float]:
+    if task.dataset.metrics is None or task.n_shards > 1:
+        return {}
+    figures = task.dataset.metrics(*tables)
+    return {name: x for name, x in figures.items() if x is not None and math.isfinite(x)}
+
+
+def _in_order(task: Task, rows: pa.Table) -> pa.Table:
+    """Sorted by symbol, if the task could be in shards: its rows are then the same either way."""
+    if not task.dataset.by_symbol or len(rows) < 2:
         return rows
+    symbols = rows["symbol"]
     in_order = pc.all(pc.less_equal(symbols[:-1], symbols[1:]), min_count=0).as_py()
     return rows if in_order else rows.take(pc.sort_indices(symbols))
 

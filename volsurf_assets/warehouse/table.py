@@ -34,6 +34,9 @@ class Table:
         if len(set(self.column_names)) < len(self.columns):
             raise ValueError(f"{self.name} names a column twice")
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # hashing every column would be felt, as tables are keys of caches
+
     @property
     def column_names(self) -> list[str]:
         return [column.name for column in self.columns]
