@@ -37,8 +37,8 @@ from volsurf_core.validation.summary import (
     summarise_partials,
 )
 
-BATCH_ROWS = 50_000
-"""The rows of `cv_partials` that a summary holds in memory at once."""
+BATCH_ROWS = 10_000
+"""The rows of `cv_partials` that a summary holds at once, at about 5 KB each. Fewer are slower."""
 
 _TOLERATED_FAILURES = 0.01
 
