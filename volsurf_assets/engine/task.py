@@ -47,13 +47,13 @@ class Task:
 
     @property
     def size(self) -> int:
-        """That of its largest input, in rows of quotes or the like."""
+        """The size of its largest input, where a quote counts as one."""
         inputs = zip(self.dataset.reads, self.slices, strict=True)
-        return max(source.size(where) for source, where in inputs)
+        return max((source.size(where) for source, where in inputs), default=0)
 
     @property
     def has_rows(self) -> bool:
-        """Whether any of its inputs has."""
+        """Whether any of its inputs has rows."""
         return any(where.paths for where in self.slices)
 
 
@@ -119,8 +119,8 @@ class _Reader:
 def _execute(tasks: Sequence[Task], reader: _Reader) -> list[Outcome]:
     """Read the inputs, call the dataset's function, and write its tables.
 
-    Each step is taken for all the tasks before the next, so that its code stays in the processor's
-    caches. On small dates, fetching that code costs more than the rows do.
+    Each step is taken for all the tasks before the next. A small date's time goes mostly on calls
+    and not on rows, and a call is quicker while its code is still in the processor's caches.
     """
     arguments = list(map(reader.arguments, tasks))
     frames = list(map(_compute, tasks, arguments))
