@@ -145,16 +145,25 @@ def test_only_small_work_without_chosen_workers_stays_in_this_process(monkeypatc
     assert Executor(workers=3).suited(is_small=True).n_workers == 3
 
 
-def test_a_small_run_starts_no_worker_and_imports_no_dagster(empty, data):
+def modules_of_a_run_without_workers(path, home):
     code = (
         "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
         "import concurrent.futures as f; f.ProcessPoolExecutor = None;"
         "from volsurf_assets.cli import main; main()"
     )
-    command = ["run", data / f"quotes_{DATES[0]}.csv", "--home", empty]
-    modules = subprocess.check_output([sys.executable, "-c", code, *command], text=True).split()
+    command = [sys.executable, "-c", code, "run", path, "--home", home]
+    return set(subprocess.check_output(command, text=True).split())
+
+
+def test_a_small_run_starts_no_worker_and_imports_only_what_it_uses(empty, data):
+    path = data / f"quotes_{DATES[0]}.csv"
+    modules = modules_of_a_run_without_workers(path, empty)
     assert scalar(empty, "select count(*) from moments") > 0
-    assert not {"dagster", "plotly", "statsmodels", "openpyxl"} & set(modules)
+    assert not {"dagster", "plotly", "statsmodels", "openpyxl"} & modules
+
+    for_work = {"scipy.linalg", "scipy.sparse", "scipy.special", "volsurf_assets.ingest.read"}
+    assert for_work <= modules
+    assert not for_work & modules_of_a_run_without_workers(path, empty)  # with nothing to do
 
 
 @pytest.mark.parametrize(

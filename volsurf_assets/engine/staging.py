@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from volsurf_assets import ingest
 from volsurf_assets.home import Home
-from volsurf_assets.ingest import Batch, Hints, ReadSettings, UnreadableFile, read_file
+from volsurf_assets.ingest import Hints, ReadSettings, UnreadableFile
 from volsurf_assets.warehouse import parquet
 from volsurf_assets.warehouse.catalogue.ingested import INGESTED
 from volsurf_assets.warehouse.manifest import ALL_DATES, StoredFile
@@ -68,7 +69,7 @@ def stage_file(file: PendingFile) -> Staged:
         return Staged(error=f"{file.path.name}: cannot be opened: {error.strerror}")
     staged = Staged()
     if content != file.known_content:
-        batches = read_file(file.path, file.hints, file.settings)
+        batches = ingest.read_file(file.path, file.hints, file.settings)
         staged = stage(file.home, file.source, batches)
     if not file.path.exists() or stamp_of(file.path) != stamp:
         return Staged(error=f"{file.path.name}: changed while it was read; run again")
@@ -76,7 +77,7 @@ def stage_file(file: PendingFile) -> Staged:
     return staged
 
 
-def stage(home: Home, source: str, batches: Iterable[Batch]) -> Staged:
+def stage(home: Home, source: str, batches: Iterable["ingest.Batch"]) -> Staged:
     """Split batches by kind and date, in bounded memory, and store each part."""
     staged = Staged()
     with ExitStack() as stack:

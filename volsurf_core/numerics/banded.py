@@ -6,8 +6,8 @@ A symmetric matrix is held by its upper band: `band[row, offset]` is entry (row,
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numba import njit
-from scipy.linalg.blas import dsbmv
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.numerics.compiled import in_place
@@ -126,4 +126,4 @@ def _substitute(factors: Floats, first: Ints, vectors: Floats, work: Floats, for
 
 def band_times(band: Floats, vector: Floats) -> Floats:
     """The product of a symmetric banded matrix and a vector."""
-    return dsbmv(band.shape[1] - 1, 1.0, band.T, vector, lower=1)
+    return scipy.linalg.blas.dsbmv(band.shape[1] - 1, 1.0, band.T, vector, lower=1)

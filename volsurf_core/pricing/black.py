@@ -1,7 +1,7 @@
 """Black's formula on the forward."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from volsurf_core.numerics.arrays import Bools, Floats
 
@@ -11,7 +11,8 @@ def otm_price(log_moneyness: Floats, total_vol: Floats) -> Floats:
     sign = np.where(log_moneyness >= 0, 1.0, -1.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         d1 = -log_moneyness / total_vol + total_vol / 2
-        price = sign * (ndtr(sign * d1) - np.exp(log_moneyness) * ndtr(sign * (d1 - total_vol)))
+        asset, cash = scipy.special.ndtr(sign * d1), scipy.special.ndtr(sign * (d1 - total_vol))
+        price = sign * (asset - np.exp(log_moneyness) * cash)
     return np.where(total_vol <= 0, 0.0, price)
 
 
@@ -28,7 +29,7 @@ def black_delta(
     strike: Floats, tau: Floats, forward: Floats, scale: Floats, vol: Floats, is_call: Bools
 ) -> Floats:
     """Delta: `scale` is discount·forward/spot for the spot delta, and 1 for the forward delta."""
-    return scale * (ndtr(_d1(strike, tau, forward, vol)) - ~is_call)
+    return scale * (scipy.special.ndtr(_d1(strike, tau, forward, vol)) - ~is_call)
 
 
 def black_vega(

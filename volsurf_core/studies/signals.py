@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+import scipy
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import otm_price
@@ -190,12 +190,12 @@ def _slopes(slices: Slices) -> Floats:
     slope is negated, so that both are positive where the wing rises (Ilhan, Sautner and Vilkov
     2021).
     """
-    d1 = np.tile(ndtri([1 - _OUTER_DELTA, 0.5, _OUTER_DELTA]), (len(slices.tau), 1))
+    d1 = np.tile(scipy.special.ndtri([1 - _OUTER_DELTA, 0.5, _OUTER_DELTA]), (len(slices.tau), 1))
     outer_put, inner_call, outer_call = points_at(slices, d1)[0].T
     inner = np.column_stack([np.zeros_like(inner_call), inner_call])[..., None]
     k = inner + (np.column_stack([outer_put, outer_call])[..., None] - inner) * _NODES
     total_vol = _total_vols(slices, k)
-    delta = ndtr(total_vol / 2 - k / total_vol)
+    delta = scipy.special.ndtr(total_vol / 2 - k / total_vol)
     delta -= (delta @ _WEIGHTS)[..., None]
     slope = (delta * total_vol) @ _WEIGHTS / (delta**2 @ _WEIGHTS)
     return (slope * [1, -1]).T / np.sqrt(slices.tau)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.numerics.arrays import Floats
@@ -97,6 +97,6 @@ def _at_round_strike(k: Floats, forward: Floats, deviation: Floats) -> Floats:
 
 def _stretch(european: Floats, delta: Floats) -> Floats:
     """−dk/dd₁ along each smile, which is σ√τ on a flat one."""
-    d1 = np.sign(delta) * ndtri(np.abs(delta))
+    d1 = np.sign(delta) * scipy.special.ndtri(np.abs(delta))
     sides = [np.gradient(european[:, side], d1[side], axis=1) for side in (delta < 0, delta > 0)]
     return -np.hstack(sides)

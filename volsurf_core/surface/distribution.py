@@ -5,7 +5,7 @@ k = ln(K/F), v = σ√τ and d₂ = −k/v − v/2, that is Φ(−d₂) + φ(d�
 """
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.numerics.arrays import Floats, Ints
@@ -53,7 +53,7 @@ def probability_below(slices: Slices, index: Ints, log_moneyness: Floats) -> Flo
     below, above = slices.total_vol(index.repeat(2), points).reshape(-1, 2).T
     v, slope = (below + above) / 2, (above - below) / (2 * step[:, 1])
     d2 = -log_moneyness / v - v / 2
-    probability = ndtr(-d2) + np.exp(-d2 * d2 / 2) / np.sqrt(2 * np.pi) * slope
+    probability = scipy.special.ndtr(-d2) + np.exp(-d2 * d2 / 2) / np.sqrt(2 * np.pi) * slope
     # An option without volatility has no time value, so nothing ends beyond its strike.
     return np.where(v <= 0, log_moneyness >= 0, probability)
 

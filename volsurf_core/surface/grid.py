@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from volsurf_core.numerics.arrays import Floats, Ints
 from volsurf_core.pricing.black import black_price
@@ -69,7 +69,8 @@ def _grid_values(surfaces: Sequence[Surface]) -> Floats:
     terms = np.hstack([_terms(each, maturities) for each in surfaces])
     forward, discount, delta_scale, lowest, highest = terms[:, :, None]
     tau = slices.tau[:, None]
-    k, total_vol = points_at(slices, np.sign(delta) * ndtri(np.abs(delta) / delta_scale))
+    d1 = np.sign(delta) * scipy.special.ndtri(np.abs(delta) / delta_scale)
+    k, total_vol = points_at(slices, d1)
     strike, iv = forward * np.exp(k), total_vol / np.sqrt(tau)
     price = black_price(strike, tau, forward, discount, iv, delta > 0)
     curves = [each.curve for each in surfaces]

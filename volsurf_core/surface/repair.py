@@ -13,7 +13,7 @@ is sound where the source's own extrapolation is not.
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from volsurf_core.numerics.arrays import Floats
 from volsurf_core.surface.model import Model, NoFit, NotConverged
@@ -91,7 +91,7 @@ def _smooth(targets: Targets) -> PriceSpline | None:
     solver.settings.eps_abs = solver.settings.eps_rel = 1e-10
     solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = 1e-10
     solver.setup(
-        P=sparse.csc_matrix((np.concatenate([weight, penalty]), index[:-1], index)),
+        P=scipy.sparse.csc_matrix((np.concatenate([weight, penalty]), index[:-1], index)),
         c=np.concatenate([-weight * targets.price / scale, np.zeros(size - 2)]),
         A=_continuity(gap, width / scale[1:-1], units),
         # A put and a call differ by a straight line, so the slope falls by 1 at the forward.
@@ -112,7 +112,7 @@ def _smooth(targets: Targets) -> PriceSpline | None:
     return PriceSpline(moneyness, price, np.pad(density, 1))
 
 
-def _continuity(gap: Floats, row_scale: Floats, units: Floats) -> sparse.csc_matrix:
+def _continuity(gap: Floats, row_scale: Floats, units: Floats) -> "scipy.sparse.csc_matrix":
     """The rows that make the slope continuous at the inner knots (Green and Silverman 1994)."""
     inner, size = np.arange(len(gap) - 1), len(gap) + 1
     left, right = gap[:-1], gap[1:]
@@ -126,10 +126,10 @@ def _continuity(gap: Floats, row_scale: Floats, units: Floats) -> sparse.csc_mat
     ]
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
     values *= row_scale[rows] * units[columns]
-    return sparse.csc_matrix((values, (rows, columns)), shape=(len(inner), len(units)))
+    return scipy.sparse.csc_matrix((values, (rows, columns)), shape=(len(inner), len(units)))
 
 
-def _end_slopes(moneyness: Floats, units: Floats) -> sparse.csc_matrix:
+def _end_slopes(moneyness: Floats, units: Floats) -> "scipy.sparse.csc_matrix":
     """Two rows that must not be negative, and that bound all slopes and prices of a convex spline.
 
     The first put rises at least in proportion to its strike, and the last call does not rise.
@@ -139,4 +139,4 @@ def _end_slopes(moneyness: Floats, units: Floats) -> sparse.csc_matrix:
     rows = np.zeros((2, len(units)))
     rows[0, [0, 1, size]] = -moneyness[1] / moneyness[0], 1, -(first**2) / 6
     rows[1, [size - 1, size - 2, -1]] = -1, 1, -(last**2) / 6
-    return sparse.csc_matrix(rows * units / units[[0, size - 1], None])
+    return scipy.sparse.csc_matrix(rows * units / units[[0, size - 1], None])

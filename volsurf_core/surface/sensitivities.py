@@ -11,7 +11,7 @@ to 11 of François and others (2022), in log-moneyness.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from volsurf_core.market.curve import ForwardCurve
 from volsurf_core.numerics.arrays import Bools, Floats
@@ -93,7 +93,8 @@ def implied_greeks(
     is_intrinsic = v <= 0
     phi = np.where(is_intrinsic, 0.0, _normal_density(d1))
     sign = np.where(is_call, 1.0, -1.0)
-    share = sign * np.where(is_intrinsic, is_call == (strike < forward), ndtr(sign * d1))
+    is_in_the_money = is_call == (strike < forward)
+    share = sign * np.where(is_intrinsic, is_in_the_money, scipy.special.ndtr(sign * d1))
     price = black_price(strike, tau, forward, discount, v / np.sqrt(tau), is_call)
     asset = discount * forward * share
     vega = discount * forward * np.sqrt(tau) * phi

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from volsurf_core.numerics.arrays import Floats, Ints, run_bounds
 
@@ -30,7 +30,7 @@ class Tally:
     sums: Floats
     """A column for each of `_SUMS`."""
     largest: Floats
-    histograms: sparse.csr_array
+    histograms: "scipy.sparse.csr_array"
     """The count of absolute errors around each of `_MIDDLES`."""
 
     @classmethod
@@ -41,7 +41,7 @@ class Tally:
         known = np.where(is_known, error, 0.0)
         counts = np.ones_like(error), ~is_known, ~np.isnan(inside_spread), inside_spread == 1
         sums = [np.bincount(group, term) for term in (*counts, known, np.abs(known), known**2)]
-        histograms = sparse.csr_array(
+        histograms = scipy.sparse.csr_array(
             (np.ones(is_known.sum(), np.int64), (group[is_known], _bins(size[is_known]))),
             shape=(len(distinct), len(_MIDDLES)),
         )
@@ -52,7 +52,7 @@ class Tally:
         """From the columns that `to_partials` gives."""
         counts, middles = partials["bin_counts"].to_numpy(), partials["bin_errors"].to_numpy()
         bounds = np.cumsum([0, *map(len, counts)])
-        histograms = sparse.csr_array(
+        histograms = scipy.sparse.csr_array(
             (np.concatenate(counts), _bins(np.concatenate(middles)), bounds),
             shape=(len(cells), len(_MIDDLES)),
         )
@@ -66,13 +66,13 @@ class Tally:
             pd.concat([each.cells for each in tallies], ignore_index=True),
             np.concatenate([each.sums for each in tallies]),
             np.concatenate([each.largest for each in tallies]),
-            sparse.vstack([each.histograms for each in tallies], format="csr"),
+            scipy.sparse.vstack([each.histograms for each in tallies], format="csr"),
         )
 
     def merged(self) -> "Tally":
         """With one cell for all that have the same labels."""
         group, distinct = _groups(self.cells)
-        members = sparse.csr_array((np.ones_like(group), (group, np.arange(len(group)))))
+        members = scipy.sparse.csr_array((np.ones_like(group), (group, np.arange(len(group)))))
         largest = _largest(group, self.largest)
         return Tally(distinct, members @ self.sums, largest, members @ self.histograms)
 

@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from volsurf_core.methods.arbfree.spline import penalty, u_at, u_step
 from volsurf_core.numerics.arrays import Floats
@@ -64,7 +64,7 @@ class Prior(Stored, kind="arbfree_prior"):
         # The wings and tails are beliefs about the step from each coefficient to the next.
         scale = self.scale[:, None]
         beyond = (terms.depth - np.arcsinh(self.reach / scale)[:, terms.side]) / _EDGE_WIDTH
-        wings = self.wings[:, None] * terms.wing_weight * expit(beyond - 1)
+        wings = self.wings[:, None] * terms.wing_weight * scipy.special.expit(beyond - 1)
         # A wing's trend could put mass at prices too small or large for any integral to reach. So
         # the smile levels off at strikes that are both remote and well beyond the quotes.
         remote = (np.maximum(_BEYOND * self.reach, _REMOTE) / scale)[:, terms.side]

@@ -3,11 +3,12 @@
 Distributions are of moneyness at expiry: the terminal price over the forward.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import factorial, ndtr
+import scipy
 
 from volsurf_core.methods.packed import to_moneyness
 from volsurf_core.numerics.arrays import Bools, Floats
@@ -22,7 +23,7 @@ _SHAPES = np.linspace(-0.9, 0.9, 1800)
 """From a shape of 1 on, option prices are infinite. The count is even, to miss 0."""
 _GRID_POINTS = 801
 _POWERS = np.arange(1, 25)
-_SERIES = (-1.0) ** (_POWERS + 1) / factorial(_POWERS)
+_SERIES = (-1.0) ** (_POWERS + 1) / [float(math.factorial(n)) for n in _POWERS]
 """The coefficients of 1 − e⁻ᵗ."""
 
 
@@ -158,7 +159,7 @@ def _distribution(smile: Smile, tau: float, log_moneyness: Floats, step: float) 
     normal = np.exp(-(d2**2) / 2) / np.sqrt(2 * np.pi)
     convexity = (1 + (d2 + total_vol) * slope) * (1 + d2 * slope) + total_vol * curvature
     density = normal * convexity / (total_vol * np.exp(log_moneyness))
-    return _Distribution(ndtr(-d2) + normal * slope, density)
+    return _Distribution(scipy.special.ndtr(-d2) + normal * slope, density)
 
 
 def _widest_run(cdf: Floats, is_valid: Bools) -> slice:
