@@ -11,18 +11,16 @@ import duckdb
 
 from volsurf_assets.cli.commands import app
 from volsurf_assets.cli.terminal import MessageHandler, show_message
+from volsurf_assets.engine.memory import collect_garbage_rarely
 from volsurf_assets.errors import VolsurfError
-
-_COLLECTION_THRESHOLD = 20_000
 
 
 def main() -> None:
     """A user's mistake, or a fault of the machine, gives one message and a non-zero exit."""
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    # Python would search the objects of its imports for garbage again and again, and at the exit.
-    gc.set_threshold(_COLLECTION_THRESHOLD)
-    atexit.register(gc.freeze)
+    collect_garbage_rarely()
+    atexit.register(gc.freeze)  # spares the exit a last search through all that was imported
     logger = logging.getLogger("volsurf_assets")
     logger.addHandler(MessageHandler())
     logger.propagate = False

@@ -15,15 +15,13 @@ from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
 from volsurf_assets.engine.compiling import CompileCounter
-from volsurf_assets.engine.memory import keep_freed_memory
+from volsurf_assets.engine.memory import collect_garbage_rarely, keep_freed_memory
 from volsurf_assets.errors import VolsurfError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _QUEUED_PER_WORKER = 16
-_COLLECTION_THRESHOLD = 20_000
-"""New objects between searches for cycles, of which a task makes few. Python's default is 700."""
 
 
 class Executor:
@@ -141,7 +139,7 @@ def _start_worker(lifeline: Any, compiles: CompileCounter | None) -> None:
     importlib.import_module("volsurf_assets.datasets")
     _thread_pools()
     gc.freeze()  # spares each later collection the objects that the imports made
-    gc.set_threshold(_COLLECTION_THRESHOLD)
+    collect_garbage_rarely()
     gc.enable()
 
 
